@@ -1,0 +1,21 @@
+package cli
+
+import (
+	"testing"
+
+	"github.com/voxkeel/voxkeel/internal/integration/release"
+	"github.com/voxkeel/voxkeel/internal/relay"
+)
+
+func TestReleasedJSON(t *testing.T) {
+	release.CheckJSON[callRecord](t, "call")
+	release.CheckJSON[[]compareRecord](t, "compare")
+	release.CheckJSON[demoRecord](t, "demo")
+	release.CheckJSON[queueReport](t, "dtn")
+	release.CheckJSON[relay.Record](t, "relay")
+	release.CheckJSON[replayRecord](t, "replay")
+	release.CheckJSON[[]replayRecord](t, "replay-all")
+	release.CheckJSON[traceRecord](t, "replay-trace")
+	release.CheckJSON[simulateRecord](t, "simulate")
+	release.CheckJSON[[]streamRecord](t, "streams")
+}
