@@ -5,6 +5,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/voxkeel/voxkeel/internal/feedback"
 	"github.com/voxkeel/voxkeel/quality"
 )
 
@@ -66,11 +67,11 @@ type Config struct {
 
 // A Report is what one RTCP packet says of the stream.
 type Report struct {
-	Highest   uint32        // extended sequence number
-	Lost      int32         // in all
-	Bytes     int64         // sent up to that packet, with all headers
-	RoundTrip time.Duration // zero if unknown
-	Channel   *Channel      // nil from a peer that is not Voxkeel
+	Highest   uint32            // extended sequence number
+	Lost      int32             // in all
+	Bytes     int64             // sent up to that packet, with all headers
+	RoundTrip time.Duration     // zero if unknown
+	Channel   *feedback.Channel // nil from a peer that is not Voxkeel
 }
 
 // A Controller keeps a sender's plan up to date.
@@ -80,12 +81,12 @@ type Controller struct {
 	link      bottleneck
 	tally     tally
 	bytes     int64 // at the last report
-	channel   Channel
+	channel   feedback.Channel
 	steers    bool // the peer takes a Wait
 	roundTrip time.Duration
 
 	plan             Plan
-	wait             Wait
+	wait             feedback.Wait
 	changed, decided time.Duration
 	unbeaten         time.Duration // when no scheme last had a lead over the one in force
 }
@@ -109,7 +110,7 @@ func (c *Controller) Configure(now time.Duration, config Config) {
 func (c *Controller) Plan() Plan { return c.plan }
 
 // Wait returns what to ask of the receiver.
-func (c *Controller) Wait() Wait { return c.wait }
+func (c *Controller) Wait() feedback.Wait { return c.wait }
 
 // Allowed returns the rate that may be used, in bits a second with all headers.
 func (c *Controller) Allowed() int { return c.limiter.allowed }
@@ -161,7 +162,7 @@ func (c *Controller) Reported(now time.Duration, r Report) {
 // problem states the method's problem for the channel as it is now.
 func (c *Controller) problem() Problem {
 	ch := &c.channel
-	limit := min(cmp.Or(ch.Limit, MaxDelay), MaxDelay)
+	limit := min(cmp.Or(ch.Limit, feedback.MaxDelay), feedback.MaxDelay)
 	p := Problem{
 		Means: c.config.Means, Utility: c.config.Utility, Rate: c.limiter.allowed, Price: copyPrice,
 		Loss: ch.Loss, Jitter: ch.Jitter, Base: ch.Base, PlayBest: ch.PlayBest,
@@ -177,12 +178,12 @@ func (c *Controller) problem() Problem {
 	}
 	switch method := c.config.Method; {
 	case method == O2:
-		p.Jitter, p.Base, p.PlayBest, p.MaxSpan = Distribution{}, 0, true, blindSpan
+		p.Jitter, p.Base, p.PlayBest, p.MaxSpan = feedback.Distribution{}, 0, true, blindSpan
 		p.MinDelay, p.MaxDelay = blindSpan*p.PacketTime, blindSpan*p.PacketTime
 	case method == N1 || !c.steers:
 		p.MaxDelay, p.PlayBest = p.MinDelay, false
 	case method == O1:
-		p.Jitter, p.PlayBest, p.WaitForAll = Distribution{}, true, true
+		p.Jitter, p.PlayBest, p.WaitForAll = feedback.Distribution{}, true, true
 	}
 	return p
 }
@@ -230,16 +231,16 @@ func (c *Controller) ask(p *Problem) {
 	case N2:
 		// The receiver's own wish made some delay free of cost, but is no part of what the plan needs.
 		p.MinDelay = 0
-		needed, kind := p.BestDelay(c.plan.Scheme), WaitAtLeast
+		needed, kind := p.BestDelay(c.plan.Scheme), feedback.WaitAtLeast
 		if needed.Span() == 0 {
-			kind = WaitForJitter
+			kind = feedback.WaitForJitter
 		}
 		if c.wait.Kind != kind || c.wait.Delay > p.MaxDelay || (needed.Delay-c.wait.Delay).Abs() > 2*delayStep ||
 			needed.Utility-p.Evaluate(c.plan.Scheme, c.wait.Delay).Utility > tuneMargin {
-			c.wait = Wait{kind, needed.Delay}
+			c.wait = feedback.Wait{Kind: kind, Delay: needed.Delay}
 		}
 	case O1:
-		c.wait = Wait{WaitLonger, min(time.Duration(c.plan.Span())*p.PacketTime, MaxDelay)}
+		c.wait = feedback.Wait{Kind: feedback.WaitLonger, Delay: min(time.Duration(c.plan.Span())*p.PacketTime, feedback.MaxDelay)}
 	case N1, O2:
 	}
 }

@@ -4,6 +4,8 @@ import (
 	"math/rand/v2"
 	"testing"
 	"time"
+
+	"github.com/voxkeel/voxkeel/internal/feedback"
 )
 
 const reportGap = 500 * ms
@@ -25,7 +27,7 @@ func newPeer(change func(*Config)) *peer {
 	return p
 }
 
-func (p *peer) reports(d time.Duration, c Channel) {
+func (p *peer) reports(d time.Duration, c feedback.Channel) {
 	for end := p.now + d; p.now < end; {
 		p.now += reportGap
 		p.report.Highest, p.report.Channel = p.report.Highest+25, &c
@@ -42,8 +44,8 @@ func (p *peer) silent(d time.Duration) {
 	}
 }
 
-func lossy(share float64) Channel {
-	return Channel{Loss: RandomLoss(share), EventRate: share, Base: 70 * ms}
+func lossy(share float64) feedback.Channel {
+	return feedback.Channel{Loss: feedback.RandomLoss(share), EventRate: share, Base: 70 * ms}
 }
 
 func TestTCPRate(t *testing.T) {
@@ -108,17 +110,17 @@ func TestPeerThatNeverReportsKeepsItsCodec(t *testing.T) {
 }
 
 func TestSchemeDoesNotFlapOnASteadyChannel(t *testing.T) {
-	for _, g := range []Gilbert{RandomLoss(0.01), RandomLoss(0.08), RandomLoss(0.18), {P: 0.02, Q: 0.35}} {
+	for _, g := range []feedback.Gilbert{feedback.RandomLoss(0.01), feedback.RandomLoss(0.08), feedback.RandomLoss(0.18), {P: 0.02, Q: 0.35}} {
 		p, c, changes := newPeer(nil), simulate(g, 15_000), 0
-		var losses Losses
-		var transits Transits
+		var losses feedback.Losses
+		var transits feedback.Transits
 		for i, lost := range c.lost {
 			if !lost {
 				losses.Add(time.Duration(i)*packetTime, uint16(i))
 				transits.Add(c.delays[i] / 4)
 			}
 			if before := p.Plan().Scheme; i%25 == 24 {
-				p.reports(reportGap, Channel{Loss: losses.Gilbert(), EventRate: losses.EventRate(100 * ms), Jitter: transits.Distribution(), Base: 80 * ms})
+				p.reports(reportGap, feedback.Channel{Loss: losses.Gilbert(), EventRate: losses.EventRate(100 * ms), Jitter: transits.Distribution(), Base: 80 * ms})
 				if p.now > 30*time.Second && p.Plan().Scheme != before {
 					changes++
 				}
@@ -131,7 +133,7 @@ func TestSchemeDoesNotFlapOnASteadyChannel(t *testing.T) {
 }
 
 func TestOverflowedLinkCapsTheRateOnlyIfItsQueueDrains(t *testing.T) {
-	overflow := Channel{Loss: RandomLoss(0.04), EventRate: 0.001, Base: 70 * ms, Queue: 200 * ms}
+	overflow := feedback.Channel{Loss: feedback.RandomLoss(0.04), EventRate: 0.001, Base: 70 * ms, Queue: 200 * ms}
 	for _, ours := range []bool{true, false} {
 		p := newPeer(nil)
 		p.reports(5*time.Second, lossy(0.04))
@@ -159,8 +161,8 @@ func TestForgedReportsStayWithinTheLimits(t *testing.T) {
 			p := newPeer(func(c *Config) { c.Method, c.Ladder, c.MinRate, c.MaxRate = Method(method), ladder, 40_000, 120_000 })
 			for range 300 {
 				p.now += delay()
-				p.report = Report{Highest: p.report.Highest + uint32(random.IntN(5000)), Lost: int32(random.Uint32()), Bytes: int64(random.Int32()), RoundTrip: delay(), Channel: &Channel{
-					Loss: Gilbert{share(), share()}, EventRate: share(), Jitter: jitter(delay()),
+				p.report = Report{Highest: p.report.Highest + uint32(random.IntN(5000)), Lost: int32(random.Uint32()), Bytes: int64(random.Int32()), RoundTrip: delay(), Channel: &feedback.Channel{
+					Loss: feedback.Gilbert{P: share(), Q: share()}, EventRate: share(), Jitter: jitter(delay()),
 					Base: delay(), Wish: delay(), Limit: delay(), Queue: delay(), PlayBest: share() == 0,
 				}}
 				if share() == 0 {
@@ -168,7 +170,7 @@ func TestForgedReportsStayWithinTheLimits(t *testing.T) {
 				}
 				p.Reported(p.now, p.report)
 				if p.Allowed() < 40_000 || p.Allowed() > 120_000 || p.Cost() > p.Allowed() || p.Plan().Primary.Bitrate < 6000 ||
-					p.Wait().Delay < 0 || p.Wait().Delay > MaxDelay {
+					p.Wait().Delay < 0 || p.Wait().Delay > feedback.MaxDelay {
 					t.Fatalf("after %+v: %d allowed, %+v, %+v", p.report.Channel, p.Allowed(), p.Plan(), p.Wait())
 				}
 			}

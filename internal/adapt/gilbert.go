@@ -1,24 +1,9 @@
 package adapt
 
-// Gilbert is the two-state model of loss. The zero value loses nothing.
-type Gilbert struct {
-	P float64 // the chance that a packet is lost when the one before arrived
-	Q float64 // the chance that it arrives when the one before was lost
-}
-
-// RandomLoss returns the model that loses each packet independently.
-func RandomLoss(share float64) Gilbert { return Gilbert{P: share, Q: 1 - share} }
-
-// Loss returns the share of packets lost.
-func (g Gilbert) Loss() float64 {
-	if g.P <= 0 {
-		return 0
-	}
-	return g.P / (g.P + g.Q)
-}
+import "github.com/voxkeel/voxkeel/internal/feedback"
 
 // lostAfter returns the chance that a packet is lost, given the fate of the one n before it.
-func (g Gilbert) lostAfter(lost bool, n int) float64 {
+func lostAfter(g feedback.Gilbert, lost bool, n int) float64 {
 	memory := 1.0
 	for range n {
 		memory *= 1 - g.P - g.Q
@@ -47,7 +32,7 @@ func (a *byLag) dot(b *byLag) (sum float64) {
 
 // firstCopy returns, for each copy sent, the chance that it is the first to
 // get through: a of the paper's equation 7.
-func (g Gilbert) firstCopy(sent offsets) (first byLag) {
+func firstCopy(g feedback.Gilbert, sent offsets) (first byLag) {
 	allLost, last := 1.0, -1
 	for offset := range first {
 		if !sent.has(offset) {
@@ -55,7 +40,7 @@ func (g Gilbert) firstCopy(sent offsets) (first byLag) {
 		}
 		lost := g.Loss()
 		if last >= 0 {
-			lost = g.lostAfter(true, offset-last)
+			lost = lostAfter(g, true, offset-last)
 		}
 		first[offset], allLost, last = allLost*(1-lost), allLost*lost, offset
 	}
@@ -65,13 +50,13 @@ func (g Gilbert) firstCopy(sent offsets) (first byLag) {
 // exactly returns the chance that got, which is not empty, is the set of copies
 // that arrive in time: equation 9. onTime says how likely each lag is to be in
 // time. Packets keep their order, so after one that is late all are.
-func (g Gilbert) exactly(sent, got offsets, onTime *byLag) (chance float64) {
+func exactly(g feedback.Gilbert, sent, got offsets, onTime *byLag) (chance float64) {
 	pattern, last := 1.0, -1
 	for offset := range onTime {
 		if sent.has(offset) {
 			lost := g.Loss()
 			if last >= 0 {
-				lost = g.lostAfter(!got.has(last), offset-last)
+				lost = lostAfter(g, !got.has(last), offset-last)
 			}
 			if got.has(offset) {
 				lost = 1 - lost
@@ -92,7 +77,7 @@ func (g Gilbert) exactly(sent, got offsets, onTime *byLag) (chance float64) {
 // restored returns the chance that a frame under an (n, k) code is first in
 // hand at each lag, as a mean over the places in a block: the terms of
 // equation 11. Parity j rides on the jth packet after the block.
-func (g Gilbert) restored(n, k int) (first byLag) {
+func restored(g feedback.Gilbert, n, k int) (first byLag) {
 	first[0] = 1 - g.Loss()
 	for frame := range k {
 		// The chance of each count of arrivals so far, by the last packet's fate.

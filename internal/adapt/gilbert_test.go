@@ -5,6 +5,8 @@ import (
 	"math/rand/v2"
 	"testing"
 	"time"
+
+	"github.com/voxkeel/voxkeel/internal/feedback"
 )
 
 const (
@@ -18,9 +20,9 @@ type channel struct {
 	delays []time.Duration
 }
 
-var bursty = Gilbert{P: 0.12, Q: 0.45}
+var bursty = feedback.Gilbert{P: 0.12, Q: 0.45}
 
-func simulate(g Gilbert, packets int) channel {
+func simulate(g feedback.Gilbert, packets int) channel {
 	random := rand.New(rand.NewPCG(1, 2))
 	c := channel{make([]bool, packets), make([]time.Duration, packets)}
 	for i := 1; i < packets; i++ {
@@ -78,14 +80,14 @@ func TestCopiesAgainstASimulatedChannel(t *testing.T) {
 				}
 				sets[got] += 1 / float64(frames)
 			}
-			a, played := bursty.firstCopy(sent), 0.0
+			a, played := firstCopy(bursty, sent), 0.0
 			for lag := range a {
 				near(t, "equation 7", a[lag]*onTime[lag], first[lag], samplingError)
 			}
 			near(t, "equation 8", 1-a.dot(&onTime), sets[0], samplingError)
 			for got := sent; got > 0; got = (got - 1) & sent {
-				near(t, "equation 9", bursty.exactly(sent, got, &onTime), sets[got], samplingError)
-				played += bursty.exactly(sent, got, &onTime)
+				near(t, "equation 9", exactly(bursty, sent, got, &onTime), sets[got], samplingError)
+				played += exactly(bursty, sent, got, &onTime)
 			}
 			near(t, "equation 10", 1-played, sets[0], samplingError)
 		}
@@ -109,7 +111,7 @@ func TestReedSolomonAgainstASimulatedChannel(t *testing.T) {
 					missed++
 				}
 			}
-			first := bursty.restored(n, k)
+			first := restored(bursty, n, k)
 			near(t, "equation 11", 1-first.dot(&onTime), float64(missed)/float64(frames), samplingError)
 		}
 	}

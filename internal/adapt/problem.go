@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel/internal/fec"
+	"github.com/voxkeel/voxkeel/internal/feedback"
 	"github.com/voxkeel/voxkeel/quality"
 )
 
@@ -42,8 +43,8 @@ type Means struct {
 type Problem struct {
 	Means
 	Utility  quality.Utility
-	Loss     Gilbert
-	Jitter   Distribution
+	Loss     feedback.Gilbert
+	Jitter   feedback.Distribution
 	Base     time.Duration // from mouth to ear at a playout delay of zero
 	PlayBest bool
 	Rate     int // Rmax, in bits a second with all headers
@@ -144,19 +145,19 @@ func (p *Problem) Evaluate(s Scheme, delay time.Duration) Plan {
 	copies := float64(len(s.Sent()))
 	switch {
 	case s.K > 0:
-		first := p.Loss.restored(s.N, s.K)
+		first := restored(p.Loss, s.N, s.K)
 		played, copies = first.dot(&onTime), float64(s.N-s.K)/float64(s.K)
 		impairment = played * impairments[0]
 	case p.PlayBest:
 		for got := sent; got > 0; got = (got - 1) & sent {
-			chance, least := p.Loss.exactly(sent, got, &onTime), math.Inf(1)
+			chance, least := exactly(p.Loss, sent, got, &onTime), math.Inf(1)
 			for rest := got; rest > 0; rest &= rest - 1 {
 				least = min(least, impairments[bits.TrailingZeros8(uint8(rest))])
 			}
 			played, impairment = played+chance, impairment+chance*least
 		}
 	default:
-		for offset, first := range p.Loss.firstCopy(sent) {
+		for offset, first := range firstCopy(p.Loss, sent) {
 			played, impairment = played+first*onTime[offset], impairment+first*onTime[offset]*impairments[offset]
 		}
 	}

@@ -1,7 +1,7 @@
 // Package adapt chooses a sender's codec rates, its redundancy and the playout
 // delay together, within a TCP-friendly rate, after Boutremans and Le Boudec.
 //
-// The receiver measures the channel with a [Losses] and a [Transits]. The
+// The receiver measures the channel with a [feedback.Losses] and a [feedback.Transits]. The
 // sender's [Controller] turns those measures into a [Problem], and keeps to
 // its solution until another is clearly better.
 package adapt

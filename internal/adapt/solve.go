@@ -48,7 +48,7 @@ type code struct {
 func (p *Problem) Solve() Plan {
 	s := solver{Problem: p, best: Plan{Utility: math.Inf(-1)}}
 	for set := range s.first {
-		s.first[set] = p.Loss.firstCopy(offsets(set))
+		s.first[set] = firstCopy(p.Loss, offsets(set))
 	}
 	// A glance at a few delays, playing first, sets a bar that spares most of the full search.
 	codes := s.affordableCodes()
@@ -195,7 +195,7 @@ func (s *solver) affordableCodes() []code {
 	for k := 1; k <= maxData && s.Parity && s.carries(); k++ {
 		for n := k + 1; n <= k+maxParity; n++ {
 			if rate := (s.Rate - s.parityHeaders(n, k)) * k / n; rate >= s.Ladder.lowest().Bitrate {
-				codes = append(codes, code{n, k, s.Ladder.within(rate), s.Loss.restored(n, k)})
+				codes = append(codes, code{n, k, s.Ladder.within(rate), restored(s.Loss, n, k)})
 			}
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/voxkeel/voxkeel/internal/feedback"
 	"github.com/voxkeel/voxkeel/quality"
 )
 
@@ -18,8 +19,8 @@ var (
 	anyRate = Ladder{Continuous: true, Rungs: []Rung{{Coding{0, 6000}, 30}, {Coding{0, 6800}, 12}, {Coding{0, 7600}, 5}, {Coding{0, 8000}, 4}}}
 )
 
-func jitter(mean time.Duration) (d Distribution) {
-	for i, q := range quantiles {
+func jitter(mean time.Duration) (d feedback.Distribution) {
+	for i, q := range feedback.Quantiles {
 		d[i] = time.Duration(-math.Log(1-0.999*q) * float64(mean))
 	}
 	return d
@@ -75,7 +76,7 @@ func TestSolveMatchesBruteForce(t *testing.T) {
 			p := Problem{
 				Means:   Means{Ladder: []Ladder{g711AndGSM, threeRates, anyRate}[round%3], PacketTime: packetTime, Headers: 40, Parity: kind.parity},
 				Utility: quality.Utility(round / 3 % 3), PlayBest: kind.best, Price: 0.3 * float64(round%2),
-				Loss:   Gilbert{P: 0.15 * random.Float64(), Q: 0.3 + 0.7*random.Float64()},
+				Loss:   feedback.Gilbert{P: 0.15 * random.Float64(), Q: 0.3 + 0.7*random.Float64()},
 				Jitter: jitter(time.Duration(random.IntN(12)) * ms), Base: time.Duration(20+random.IntN(100)) * ms, MaxDelay: 110 * ms,
 			}
 			p.Rate = p.Floor() + 400*random.IntN(3*p.Ladder.highest().Bitrate/400)
@@ -111,7 +112,7 @@ func TestSolveMatchesBruteForce(t *testing.T) {
 
 func TestUtilityIsThePapers(t *testing.T) {
 	// Independent loss of 10 %, and a GSM copy that is in time: 90 % play as G.711, 9 % as GSM.
-	p := Problem{Means: Means{Ladder: g711AndGSM, PacketTime: packetTime, Copies: 1}, Loss: RandomLoss(0.1), Base: 80 * ms}
+	p := Problem{Means: Means{Ladder: g711AndGSM, PacketTime: packetTime, Copies: 1}, Loss: feedback.RandomLoss(0.1), Base: 80 * ms}
 	s := Scheme{Primary: Coding{0, 64000}, Copies: [MaxCopies]Copy{{1, Coding{1, 13200}}}}
 	f := 94.2 - 0.1 - 34.3*math.Log(1+12.8*0.01)
 	near(t, "P1", p.Evaluate(s, 20*ms).Utility, 0.9*f+0.09*(f-20), 1e-9)
@@ -133,7 +134,7 @@ func BenchmarkDecision(b *testing.B) {
 				c := NewController()
 				c.Configure(0, config)
 				// A short path with much jitter, where delay is cheap: the most delays to try.
-				c.steers, c.channel = true, Channel{Loss: bursty, Jitter: jitter(15 * ms), Base: 40 * ms, PlayBest: kind.best}
+				c.steers, c.channel = true, feedback.Channel{Loss: bursty, Jitter: jitter(15 * ms), Base: 40 * ms, PlayBest: kind.best}
 				if kind.given {
 					c.channel.Wish = 120 * ms
 				}

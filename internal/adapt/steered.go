@@ -4,6 +4,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/voxkeel/voxkeel/internal/feedback"
 	"github.com/voxkeel/voxkeel/internal/window"
 	"github.com/voxkeel/voxkeel/playout"
 )
@@ -25,12 +26,12 @@ type Steered struct {
 	policy   playout.Policy
 	least    time.Duration // the receiver's own limits, counted from the fastest packet
 	most     time.Duration
-	transits Transits
+	transits feedback.Transits
 	floor    window.Min
 	empty    window.Min
 	queue    time.Duration // the least since the last report
 
-	wait    Wait
+	wait    feedback.Wait
 	expires time.Duration
 
 	zero, base time.Duration // at the last decision: the playout delay and the mouth-to-ear delay at a D of zero
@@ -43,7 +44,7 @@ func Steer(policy playout.Policy, least, most time.Duration) *Steered {
 }
 
 // Ask sets the wait.
-func (s *Steered) Ask(now time.Duration, w Wait) { s.wait, s.expires = w, now+waitLife }
+func (s *Steered) Ask(now time.Duration, w feedback.Wait) { s.wait, s.expires = w, now+waitLife }
 
 // Arrived measures a packet's delay, and passes it on.
 func (s *Steered) Arrived(a playout.Arrival) {
@@ -54,7 +55,7 @@ func (s *Steered) Arrived(a playout.Arrival) {
 		s.empty.Shift(a.Rebase)
 		s.empty.Add(a.At, a.Transit)
 		s.queue = min(s.queue, a.Transit-s.empty.Value())
-	} else if s.wait.Kind != WaitFree {
+	} else if s.wait.Kind != feedback.WaitFree {
 		return // the wait allows for redundancy already, and the policy would allow for it again
 	}
 	s.policy.Arrived(a)
@@ -69,27 +70,27 @@ func (s *Steered) Decide(status playout.Status) playout.Decision {
 	s.zero = s.floor.Value() + status.Lead
 	s.base, s.wish = status.BaseDelay+s.zero, min(s.wish, max(d.Delay, s.least)-s.zero)
 	if status.Now > s.expires {
-		s.wait = Wait{}
+		s.wait = feedback.Wait{}
 	}
 	switch s.wait.Kind {
-	case WaitAtLeast:
+	case feedback.WaitAtLeast:
 		d.Delay = max(d.Delay, s.zero+s.wait.Delay)
-	case WaitForJitter:
+	case feedback.WaitForJitter:
 		if d.DropLate {
 			d.Delay = max(d.Delay, s.zero+s.wait.Delay)
 		}
-	case WaitLonger:
+	case feedback.WaitLonger:
 		d.Delay += s.wait.Delay
-	case WaitFree:
+	case feedback.WaitFree:
 	}
 	return d
 }
 
 // Channel returns the delays of a report, and starts on the next.
-func (s *Steered) Channel() Channel {
-	c := Channel{Jitter: s.transits.Distribution(), Base: s.base, Limit: MaxDelay}
+func (s *Steered) Channel() feedback.Channel {
+	c := feedback.Channel{Jitter: s.transits.Distribution(), Base: s.base, Limit: feedback.MaxDelay}
 	if s.most > 0 {
-		c.Limit = min(max(s.most-s.zero, delayStep), MaxDelay)
+		c.Limit = min(max(s.most-s.zero, delayStep), feedback.MaxDelay)
 	}
 	if s.wish < math.MaxInt64 {
 		c.Wish = max(0, s.wish)

@@ -6,8 +6,6 @@ import (
 	"time"
 
 	"github.com/pion/rtcp"
-
-	"github.com/voxkeel/voxkeel/internal/adapt"
 )
 
 // Voxkeel's APP packets. docs/wire.md gives every byte.
@@ -19,7 +17,7 @@ const (
 	waitSubtype    = 2
 	probeSubtype   = 3
 
-	channelBytes = 16 + 2*len(adapt.Distribution{})
+	channelBytes = 16 + 2*len(Distribution{})
 	waitBytes    = 8
 	probeBytes   = 8
 
@@ -57,9 +55,9 @@ func (m *Message) readOurs(subtype uint8, data []byte) {
 	}
 	switch {
 	case subtype == channelSubtype && len(data) >= channelBytes:
-		c := adapt.Channel{
+		c := Channel{
 			PlayBest:  data[1]&playBestFlag != 0,
-			Loss:      adapt.Gilbert{P: readShare(data[4:]), Q: readShare(data[6:])},
+			Loss:      Gilbert{P: readShare(data[4:]), Q: readShare(data[6:])},
 			Queue:     readDelay(data[2:]),
 			EventRate: readShare(data[8:]),
 			Base:      readDelay(data[10:]),
@@ -72,8 +70,8 @@ func (m *Message) readOurs(subtype uint8, data []byte) {
 			c.Jitter[i] = least
 		}
 		m.Channel = &c
-	case subtype == waitSubtype && len(data) >= waitBytes && data[1] <= byte(adapt.WaitForJitter):
-		m.Wait = &adapt.Wait{Kind: adapt.WaitKind(data[1]), Delay: min(readDelay(data[2:]), adapt.MaxDelay)}
+	case subtype == waitSubtype && len(data) >= waitBytes && data[1] <= byte(WaitForJitter):
+		m.Wait = &Wait{Kind: WaitKind(data[1]), Delay: min(readDelay(data[2:]), MaxDelay)}
 		m.RoundTrip = readDelay(data[4:])
 	case subtype == probeSubtype && len(data) >= probeBytes:
 		m.Probe = new(binary.BigEndian.Uint32(data[4:]))

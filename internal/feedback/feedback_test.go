@@ -8,8 +8,6 @@ import (
 	"time"
 
 	"github.com/pion/rtcp"
-
-	"github.com/voxkeel/voxkeel/internal/adapt"
 )
 
 const (
@@ -20,11 +18,11 @@ const (
 func fullMessage(t testing.TB) (Message, []byte) {
 	m := Message{
 		SSRC: 0x01020304, Sent: &Sent{1, 2, 3, 4}, Reception: &rtcp.ReceptionReport{SSRC: ours, TotalLost: 5},
-		Channel: &adapt.Channel{
-			Loss: adapt.Gilbert{P: 0.2, Q: 1}, EventRate: 0.4, Queue: ms, Base: 64 * ms, Wish: 2 * ms, Limit: 400 * ms, PlayBest: true,
-			Jitter: adapt.Distribution{0, ms, ms, ms, ms, ms, ms, ms, ms, 128 * ms},
+		Channel: &Channel{
+			Loss: Gilbert{P: 0.2, Q: 1}, EventRate: 0.4, Queue: ms, Base: 64 * ms, Wish: 2 * ms, Limit: 400 * ms, PlayBest: true,
+			Jitter: Distribution{0, ms, ms, ms, ms, ms, ms, ms, ms, 128 * ms},
 		},
-		Wait: &adapt.Wait{Kind: adapt.WaitAtLeast, Delay: 60 * ms}, RoundTrip: 80 * ms, Probe: new(uint32(0xdeadbeef)), Goodbye: true,
+		Wait: &Wait{Kind: WaitAtLeast, Delay: 60 * ms}, RoundTrip: 80 * ms, Probe: new(uint32(0xdeadbeef)), Goodbye: true,
 	}
 	datagram, err := m.Marshal()
 	if err != nil {
@@ -70,7 +68,7 @@ func FuzzParse(f *testing.F) {
 		if err != nil {
 			return
 		}
-		if m.Wait != nil && m.Wait.Delay > adapt.MaxDelay {
+		if m.Wait != nil && m.Wait.Delay > MaxDelay {
 			t.Errorf("the wait is %v", m.Wait.Delay)
 		}
 		if c := m.Channel; c != nil {

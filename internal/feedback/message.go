@@ -1,5 +1,5 @@
-// Package feedback reads and writes the RTCP of a call between two ends, and
-// says when it is due.
+// Package feedback reads and writes the RTCP of a call between two ends, says
+// when it is due, and measures the loss and delay that it reports.
 package feedback
 
 import (
@@ -8,8 +8,6 @@ import (
 	"time"
 
 	"github.com/pion/rtcp"
-
-	"github.com/voxkeel/voxkeel/internal/adapt"
 )
 
 // maxBytes is several times any real report, and bounds the work for one.
@@ -22,8 +20,8 @@ type Message struct {
 	Sent      *Sent
 	Reception *rtcp.ReceptionReport
 	Metrics   *rtcp.VoIPMetricsReportBlock
-	Channel   *adapt.Channel // about the same stream as Reception
-	Wait      *adapt.Wait
+	Channel   *Channel // about the same stream as Reception
+	Wait      *Wait
 	RoundTrip time.Duration // as the sender of Wait has measured it, or zero
 	Probe     *uint32       // an RTP timestamp
 	Goodbye   bool

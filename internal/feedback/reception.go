@@ -4,13 +4,11 @@ import (
 	"time"
 
 	"github.com/pion/rtcp"
-
-	"github.com/voxkeel/voxkeel/internal/adapt"
 )
 
 // A Reception follows the stream that is being received, for the reports about it. The zero value has none.
 type Reception struct {
-	adapt.Losses
+	Losses
 	ssrc  uint32
 	begun bool
 
@@ -24,7 +22,7 @@ type Reception struct {
 // Arrived records a packet. A new SSRC starts the counts afresh.
 func (r *Reception) Arrived(at time.Duration, ssrc uint32, sequence uint16) {
 	if ssrc != r.ssrc {
-		r.Losses, r.expected, r.received = adapt.Losses{}, 0, 0
+		r.Losses, r.expected, r.received = Losses{}, 0, 0
 	}
 	r.ssrc, r.begun = ssrc, true
 	r.Add(at, sequence)

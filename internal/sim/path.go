@@ -5,7 +5,7 @@ import (
 	"sort"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/adapt"
+	"github.com/voxkeel/voxkeel/internal/feedback"
 	"github.com/voxkeel/voxkeel/internal/trace"
 )
 
@@ -35,11 +35,11 @@ type Model struct {
 }
 
 // Gilbert returns the model's chain of losses. Its P is over 1 if the bursts are too short for so much loss.
-func (m Model) Gilbert() adapt.Gilbert {
+func (m Model) Gilbert() feedback.Gilbert {
 	if m.Burst == 0 {
-		return adapt.RandomLoss(m.Loss)
+		return feedback.RandomLoss(m.Loss)
 	}
-	return adapt.Gilbert{P: m.Loss / (1 - m.Loss) / m.Burst, Q: 1 / m.Burst}
+	return feedback.Gilbert{P: m.Loss / (1 - m.Loss) / m.Burst, Q: 1 / m.Burst}
 }
 
 // Paths returns both directions, each with luck of its own.

@@ -1,16 +1,16 @@
-package adapt
+package feedback
 
 import (
 	"slices"
 	"time"
 )
 
-// quantiles are where a Distribution is sampled. The choice of a playout delay turns on the tail.
-var quantiles = [...]float64{0, 0.25, 0.5, 0.75, 0.9, 0.95, 0.98, 0.99, 0.995, 1}
+// Quantiles are where a Distribution is sampled. The choice of a playout delay turns on the tail.
+var Quantiles = [...]float64{0, 0.25, 0.5, 0.75, 0.9, 0.95, 0.98, 0.99, 0.995, 1}
 
 // A Distribution is F of the paper: the delay, above the path's least, at each
 // of the quantiles. The zero value has no jitter.
-type Distribution [len(quantiles)]time.Duration
+type Distribution [len(Quantiles)]time.Duration
 
 // Within returns the share of packets that take no longer than delay.
 func (d *Distribution) Within(delay time.Duration) float64 {
@@ -19,7 +19,7 @@ func (d *Distribution) Within(delay time.Duration) float64 {
 	}
 	for i := 1; i < len(d); i++ {
 		if delay < d[i] {
-			return quantiles[i-1] + (quantiles[i]-quantiles[i-1])*float64(delay-d[i-1])/float64(d[i]-d[i-1])
+			return Quantiles[i-1] + (Quantiles[i]-Quantiles[i-1])*float64(delay-d[i-1])/float64(d[i]-d[i-1])
 		}
 	}
 	return 1
@@ -55,7 +55,7 @@ func (t *Transits) Distribution() (d Distribution) {
 	sorted := t.sorted[:min(t.count, transitWindow)]
 	slices.Sort(sorted)
 	usual, _ := slices.BinarySearch(sorted, sorted[len(sorted)/2]+stallAbove)
-	for i, q := range quantiles {
+	for i, q := range Quantiles {
 		d[i] = sorted[int(q*float64(usual-1)+0.5)]
 	}
 	return d

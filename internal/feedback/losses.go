@@ -1,10 +1,10 @@
-package adapt
+package feedback
 
 import "time"
 
 const (
-	// Half a minute of 20 ms packets holds enough bursts to tell their length.
-	lossWindow = 1500
+	// LossWindow is half a minute of 20 ms packets, which holds enough bursts to tell their length.
+	LossWindow = 1500
 
 	// A packet counts as lost once this many later ones have been sent (RFC 5348's NDUPACK).
 	reorderGrace = 3
@@ -13,9 +13,9 @@ const (
 	// the sender answers when reports stop. It counts as one lost packet.
 	longestBurst = 25
 
-	// A longer jump in the sequence, ahead or back, is a restart (RFC 3550, appendix A.1).
-	maxDropout  = 3000
-	maxMisorder = 100
+	// A jump in the sequence of more than MaxDropout ahead, or MaxMisorder back, is a restart (RFC 3550, appendix A.1).
+	MaxDropout  = 3000
+	MaxMisorder = 100
 
 	// The interval before the first loss is taken to be at least this many
 	// packets, or a loss in the first moments would read as heavy congestion.
@@ -29,7 +29,7 @@ var intervalWeights = [...]float64{1, 1, 1, 1, 0.8, 0.6, 0.4, 0.2}
 type Losses struct {
 	first, highest int64 // extended sequence numbers
 	received       int64
-	slots          [lossWindow]slot
+	slots          [LossWindow]slot
 }
 
 type slot struct {
@@ -37,12 +37,12 @@ type slot struct {
 	arrived bool
 }
 
-func (l *Losses) slot(number int64) *slot { return &l.slots[number%lossWindow] }
+func (l *Losses) slot(number int64) *slot { return &l.slots[number%LossWindow] }
 
 // Add records an arrival.
 func (l *Losses) Add(at time.Duration, sequence uint16) {
 	ahead := int64(int16(sequence - uint16(l.highest)))
-	if l.received == 0 || ahead > maxDropout || ahead < -maxMisorder {
+	if l.received == 0 || ahead > MaxDropout || ahead < -MaxMisorder {
 		*l = Losses{first: int64(sequence), highest: int64(sequence)}
 		ahead = 0
 	}
@@ -75,9 +75,9 @@ func (l *Losses) Counts() (highest uint32, expected, received int64) {
 
 // settled yields the packets whose fate is known, oldest first, with outages cut to one loss.
 func (l *Losses) settled(yield func(slot) bool) {
-	for number := max(l.first, l.highest-lossWindow+1); number <= l.highest-reorderGrace; number++ {
+	for number := max(l.first, l.highest-LossWindow+1); number <= l.highest-reorderGrace; number++ {
 		s := *l.slot(number)
-		if !s.arrived && l.slot(number-1+lossWindow).arrived || number == l.highest-lossWindow+1 {
+		if !s.arrived && l.slot(number-1+LossWindow).arrived || number == l.highest-LossWindow+1 {
 			end := number
 			for !l.slot(end).arrived {
 				end++

@@ -1,9 +1,20 @@
-package adapt
+package feedback
 
 import (
+	"math"
+	"math/rand/v2"
 	"testing"
 	"time"
 )
+
+const packetTime = 20 * ms
+
+func near(t *testing.T, what string, got, want, tolerance float64) {
+	t.Helper()
+	if math.Abs(got-want) > tolerance {
+		t.Errorf("%s is %.4f, want %.4f", what, got, want)
+	}
+}
 
 // heard gives a Losses so many packets, 20 ms apart, with sequence numbers that wrap.
 func heard(packets int, lost func(i int) bool) *Losses {
@@ -22,8 +33,12 @@ func TestGilbertIsEstimatedFromTransitions(t *testing.T) {
 	near(t, "p", g.P, 1.0/18, 0.001)
 	near(t, "q", g.Q, 0.5, 0.01)
 
-	c := simulate(bursty, 4000)
-	g = heard(4000, func(i int) bool { return c.lost[i] }).Gilbert()
+	bursty, random, lost := Gilbert{P: 0.12, Q: 0.45}, rand.New(rand.NewPCG(1, 2)), false
+	g = heard(4000, func(int) bool {
+		luck := random.Float64()
+		lost = lost && luck >= bursty.Q || !lost && luck < bursty.P
+		return lost
+	}).Gilbert()
 	near(t, "simulated p", g.P, bursty.P, 0.025)
 	near(t, "simulated q", g.Q, bursty.Q, 0.07)
 }
