@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/voxkeel/voxkeel/internal/dsp"
+	"github.com/voxkeel/voxkeel/internal/audio/dsp"
 )
 
 // A Concealment is a way to fill a gap in speech. All but the default are the

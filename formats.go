@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/voxkeel/voxkeel/codec"
-	"github.com/voxkeel/voxkeel/internal/engine"
+	"github.com/voxkeel/voxkeel/internal/receive/engine"
 )
 
 const (

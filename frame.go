@@ -4,7 +4,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/engine"
+	"github.com/voxkeel/voxkeel/internal/receive/engine"
 )
 
 // A Frame describes the audio that one call to [Receiver.Pull] gave.

@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/digits"
-	"github.com/voxkeel/voxkeel/internal/engine"
-	"github.com/voxkeel/voxkeel/internal/fec"
-	"github.com/voxkeel/voxkeel/internal/timeline"
+	"github.com/voxkeel/voxkeel/internal/receive/digits"
+	"github.com/voxkeel/voxkeel/internal/receive/engine"
+	"github.com/voxkeel/voxkeel/internal/receive/timeline"
+	"github.com/voxkeel/voxkeel/internal/rtp/fec"
 )
 
 // The errors of [Receiver.Push], for use with [errors.Is]. Playout goes on after any of them.

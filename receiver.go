@@ -6,11 +6,11 @@ import (
 
 	"github.com/pion/rtp"
 
-	"github.com/voxkeel/voxkeel/internal/digits"
-	"github.com/voxkeel/voxkeel/internal/dsp"
-	"github.com/voxkeel/voxkeel/internal/engine"
-	"github.com/voxkeel/voxkeel/internal/fec"
-	"github.com/voxkeel/voxkeel/internal/timeline"
+	"github.com/voxkeel/voxkeel/internal/audio/dsp"
+	"github.com/voxkeel/voxkeel/internal/receive/digits"
+	"github.com/voxkeel/voxkeel/internal/receive/engine"
+	"github.com/voxkeel/voxkeel/internal/receive/timeline"
+	"github.com/voxkeel/voxkeel/internal/rtp/fec"
 	"github.com/voxkeel/voxkeel/playout"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/codec"
-	"github.com/voxkeel/voxkeel/internal/speech"
+	"github.com/voxkeel/voxkeel/internal/audio/speech"
 	"github.com/voxkeel/voxkeel/playout"
 )
 

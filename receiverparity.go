@@ -3,8 +3,8 @@ package voxkeel
 import (
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/fec"
-	"github.com/voxkeel/voxkeel/internal/timeline"
+	"github.com/voxkeel/voxkeel/internal/receive/timeline"
+	"github.com/voxkeel/voxkeel/internal/rtp/fec"
 )
 
 // expectParity makes the receiver keep its latest packets, which parity needs to restore another.

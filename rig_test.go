@@ -12,8 +12,8 @@ import (
 
 	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/codec"
-	"github.com/voxkeel/voxkeel/internal/resample"
-	"github.com/voxkeel/voxkeel/internal/speech"
+	"github.com/voxkeel/voxkeel/internal/audio/resample"
+	"github.com/voxkeel/voxkeel/internal/audio/speech"
 )
 
 const (

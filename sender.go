@@ -9,10 +9,10 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/voxkeel/voxkeel/internal/adapt"
-	"github.com/voxkeel/voxkeel/internal/dsp"
-	"github.com/voxkeel/voxkeel/internal/feedback"
-	"github.com/voxkeel/voxkeel/internal/transmit"
+	"github.com/voxkeel/voxkeel/internal/audio/dsp"
+	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
+	"github.com/voxkeel/voxkeel/internal/send/adapt"
+	"github.com/voxkeel/voxkeel/internal/send/transmit"
 )
 
 const (

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/voxkeel/voxkeel/internal/adapt"
-	"github.com/voxkeel/voxkeel/internal/transmit"
+	"github.com/voxkeel/voxkeel/internal/send/adapt"
+	"github.com/voxkeel/voxkeel/internal/send/transmit"
 	"github.com/voxkeel/voxkeel/quality"
 )
 

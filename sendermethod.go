@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/voxkeel/voxkeel/internal/adapt"
+	"github.com/voxkeel/voxkeel/internal/send/adapt"
 )
 
 // An FEC says which kinds of redundancy a sender may use. It uses them only while the path loses packets.

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/adapt"
+	"github.com/voxkeel/voxkeel/internal/send/adapt"
 )
 
 // SenderStats describe the stream that is sent. Rates are in bits a second, with all headers.

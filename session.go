@@ -7,9 +7,9 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/adapt"
-	"github.com/voxkeel/voxkeel/internal/feedback"
-	"github.com/voxkeel/voxkeel/internal/window"
+	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
+	"github.com/voxkeel/voxkeel/internal/send/adapt"
+	"github.com/voxkeel/voxkeel/internal/util/window"
 	"github.com/voxkeel/voxkeel/playout"
 )
 

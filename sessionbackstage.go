@@ -5,10 +5,10 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel/internal/backstage"
-	"github.com/voxkeel/voxkeel/internal/digits"
-	"github.com/voxkeel/voxkeel/internal/feedback"
-	"github.com/voxkeel/voxkeel/internal/timeline"
-	"github.com/voxkeel/voxkeel/internal/transmit"
+	"github.com/voxkeel/voxkeel/internal/receive/digits"
+	"github.com/voxkeel/voxkeel/internal/receive/timeline"
+	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
+	"github.com/voxkeel/voxkeel/internal/send/transmit"
 	"github.com/voxkeel/voxkeel/playout"
 )
 

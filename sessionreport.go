@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/feedback"
+	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
 )
 
 const (

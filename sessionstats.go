@@ -5,8 +5,8 @@ import (
 	"math"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/engine"
-	"github.com/voxkeel/voxkeel/internal/feedback"
+	"github.com/voxkeel/voxkeel/internal/receive/engine"
+	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
 	"github.com/voxkeel/voxkeel/quality"
 )
 

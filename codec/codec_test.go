@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/voxkeel/voxkeel/codec"
-	"github.com/voxkeel/voxkeel/internal/speech"
+	"github.com/voxkeel/voxkeel/internal/audio/speech"
 )
 
 var staticTypes = []uint8{0, 3, 8, 9, 10, 11}

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/voxkeel/voxkeel/codec"
-	"github.com/voxkeel/voxkeel/internal/speech"
+	"github.com/voxkeel/voxkeel/internal/audio/speech"
 )
 
 // peerDigests holds the start of the SHA-256 of digestInput encoded, and of that

@@ -8,9 +8,9 @@ import (
 	"testing"
 
 	"github.com/voxkeel/voxkeel/codec"
-	"github.com/voxkeel/voxkeel/internal/peers"
-	"github.com/voxkeel/voxkeel/internal/resample"
-	"github.com/voxkeel/voxkeel/internal/speech"
+	"github.com/voxkeel/voxkeel/internal/audio/resample"
+	"github.com/voxkeel/voxkeel/internal/audio/speech"
+	"github.com/voxkeel/voxkeel/internal/testutil/peers"
 )
 
 func TestG711MatchesSpandspOnEveryValue(t *testing.T) {

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel"
-	"github.com/voxkeel/voxkeel/internal/hints"
+	"github.com/voxkeel/voxkeel/internal/call/hints"
 	"github.com/voxkeel/voxkeel/playout"
 )
 

@@ -14,8 +14,8 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/voxkeel/voxkeel"
-	"github.com/voxkeel/voxkeel/internal/speech"
-	"github.com/voxkeel/voxkeel/internal/speech/speechtest"
+	"github.com/voxkeel/voxkeel/internal/audio/speech"
+	"github.com/voxkeel/voxkeel/internal/testutil/speechtest"
 	"github.com/voxkeel/voxkeel/link"
 	"github.com/voxkeel/voxkeel/live"
 	"github.com/voxkeel/voxkeel/playout"

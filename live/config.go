@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel"
-	"github.com/voxkeel/voxkeel/internal/gate"
-	"github.com/voxkeel/voxkeel/internal/seal"
+	"github.com/voxkeel/voxkeel/internal/rtp/gate"
+	"github.com/voxkeel/voxkeel/internal/rtp/seal"
 	"github.com/voxkeel/voxkeel/link"
 )
 

@@ -7,10 +7,10 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel"
-	"github.com/voxkeel/voxkeel/internal/courier"
-	"github.com/voxkeel/voxkeel/internal/fallback"
-	"github.com/voxkeel/voxkeel/internal/gate"
-	"github.com/voxkeel/voxkeel/internal/seal"
+	"github.com/voxkeel/voxkeel/internal/dtn/courier"
+	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
+	"github.com/voxkeel/voxkeel/internal/rtp/gate"
+	"github.com/voxkeel/voxkeel/internal/rtp/seal"
 )
 
 // Fallback keeps a call through an outage: speech goes in bundles while live

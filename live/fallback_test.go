@@ -12,9 +12,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/speech"
-	"github.com/voxkeel/voxkeel/internal/speech/speechtest"
-	"github.com/voxkeel/voxkeel/internal/wav"
+	"github.com/voxkeel/voxkeel/internal/audio/speech"
+	"github.com/voxkeel/voxkeel/internal/audio/wav"
+	"github.com/voxkeel/voxkeel/internal/testutil/speechtest"
 	"github.com/voxkeel/voxkeel/live"
 )
 

@@ -6,7 +6,7 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/gate"
+	"github.com/voxkeel/voxkeel/internal/rtp/gate"
 )
 
 const (

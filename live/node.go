@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel/codec"
-	"github.com/voxkeel/voxkeel/internal/courier"
+	"github.com/voxkeel/voxkeel/internal/dtn/courier"
 )
 
 // NodeConfig sets up a [Node]. The zero value serves calls on loopback, and

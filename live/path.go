@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel"
-	"github.com/voxkeel/voxkeel/internal/route"
+	"github.com/voxkeel/voxkeel/internal/call/route"
 	"github.com/voxkeel/voxkeel/playout"
 )
 

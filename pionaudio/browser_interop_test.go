@@ -16,8 +16,8 @@ import (
 
 	"github.com/chromedp/chromedp"
 
-	"github.com/voxkeel/voxkeel/internal/speech"
-	"github.com/voxkeel/voxkeel/internal/wav"
+	"github.com/voxkeel/voxkeel/internal/audio/speech"
+	"github.com/voxkeel/voxkeel/internal/audio/wav"
 )
 
 // listenToEcho collects what the page plays, at the rate of the speech, in window.heard.

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/voxkeel/voxkeel/internal/speech"
+	"github.com/voxkeel/voxkeel/internal/audio/speech"
 )
 
 // likeness looks for each 2 s of spoken in heard, by the course of its loudness,

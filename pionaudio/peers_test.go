@@ -14,7 +14,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/voxkeel/voxkeel"
-	"github.com/voxkeel/voxkeel/internal/speech"
+	"github.com/voxkeel/voxkeel/internal/audio/speech"
 	"github.com/voxkeel/voxkeel/pionaudio"
 )
 

@@ -5,7 +5,7 @@ import (
 	"sort"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/window"
+	"github.com/voxkeel/voxkeel/internal/util/window"
 	"github.com/voxkeel/voxkeel/quality"
 )
 

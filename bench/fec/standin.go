@@ -5,7 +5,7 @@ import (
 	"errors"
 
 	"github.com/voxkeel/voxkeel/codec"
-	"github.com/voxkeel/voxkeel/internal/adapt"
+	"github.com/voxkeel/voxkeel/internal/send/adapt"
 )
 
 const (

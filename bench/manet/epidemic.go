@@ -6,10 +6,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/bundle"
-	"github.com/voxkeel/voxkeel/internal/bundle/route"
-	"github.com/voxkeel/voxkeel/internal/fallback"
-	"github.com/voxkeel/voxkeel/internal/sim"
+	"github.com/voxkeel/voxkeel/internal/analysis/sim"
+	"github.com/voxkeel/voxkeel/internal/dtn/bundle"
+	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
+	"github.com/voxkeel/voxkeel/internal/dtn/route"
 )
 
 // An epidemic is a [sim.Carrier] with a real router on every node, and a contact between any two that hear each other.

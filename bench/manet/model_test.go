@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel/bench/internal/trial"
-	"github.com/voxkeel/voxkeel/internal/fallback"
-	"github.com/voxkeel/voxkeel/internal/sim"
+	"github.com/voxkeel/voxkeel/internal/analysis/sim"
+	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
 )
 
 const ms = time.Millisecond

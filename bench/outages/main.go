@@ -16,8 +16,8 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel/bench/internal/trial"
-	"github.com/voxkeel/voxkeel/internal/sim"
-	"github.com/voxkeel/voxkeel/internal/trace"
+	"github.com/voxkeel/voxkeel/internal/analysis/sim"
+	"github.com/voxkeel/voxkeel/internal/analysis/trace"
 )
 
 // grace is enough to play what the longest outage of our traces, 78 s, has held up.

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/trace"
+	"github.com/voxkeel/voxkeel/internal/analysis/trace"
 )
 
 // stalled returns a folder with a trace of 40 s, which delivers nothing from 10 s to 20 s, and then all that it has held.

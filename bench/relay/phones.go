@@ -14,10 +14,10 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel/codec"
-	"github.com/voxkeel/voxkeel/internal/offer"
-	"github.com/voxkeel/voxkeel/internal/relay/ports"
-	"github.com/voxkeel/voxkeel/internal/sip"
-	"github.com/voxkeel/voxkeel/internal/speech"
+	"github.com/voxkeel/voxkeel/internal/audio/speech"
+	"github.com/voxkeel/voxkeel/internal/call/offer"
+	"github.com/voxkeel/voxkeel/internal/call/relay/ports"
+	"github.com/voxkeel/voxkeel/internal/call/sip"
 )
 
 const (

@@ -15,8 +15,8 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel"
-	"github.com/voxkeel/voxkeel/internal/capture"
-	"github.com/voxkeel/voxkeel/internal/wav"
+	"github.com/voxkeel/voxkeel/internal/analysis/capture"
+	"github.com/voxkeel/voxkeel/internal/audio/wav"
 )
 
 const (

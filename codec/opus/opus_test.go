@@ -8,8 +8,8 @@ import (
 	"testing"
 
 	"github.com/voxkeel/voxkeel/codec"
-	"github.com/voxkeel/voxkeel/internal/resample"
-	"github.com/voxkeel/voxkeel/internal/speech"
+	"github.com/voxkeel/voxkeel/internal/audio/resample"
+	"github.com/voxkeel/voxkeel/internal/audio/speech"
 )
 
 var sampleRates = []int{8000, 12000, 16000, 24000, 48000}

@@ -4,8 +4,8 @@ package backstage
 import (
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/digits"
-	"github.com/voxkeel/voxkeel/internal/transmit"
+	"github.com/voxkeel/voxkeel/internal/receive/digits"
+	"github.com/voxkeel/voxkeel/internal/send/transmit"
 	"github.com/voxkeel/voxkeel/playout"
 )
 

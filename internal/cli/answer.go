@@ -12,8 +12,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/voxkeel/voxkeel/internal/phone"
-	"github.com/voxkeel/voxkeel/internal/sip"
+	"github.com/voxkeel/voxkeel/internal/call/phone"
+	"github.com/voxkeel/voxkeel/internal/call/sip"
 )
 
 const (

@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/sip/siptest"
+	"github.com/voxkeel/voxkeel/internal/testutil/siptest"
 )
 
 // Anything that a test of calls waits for has happened by then, however loaded the machine.

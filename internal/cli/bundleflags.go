@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/voxkeel/voxkeel/codec/opus"
-	"github.com/voxkeel/voxkeel/internal/courier"
+	"github.com/voxkeel/voxkeel/internal/dtn/courier"
 )
 
 // bundleFlags set up the embedded node of a command that has live calls, and their fallback.

@@ -9,11 +9,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/device"
-	"github.com/voxkeel/voxkeel/internal/sip"
-	"github.com/voxkeel/voxkeel/internal/speech"
-	"github.com/voxkeel/voxkeel/internal/speech/speechtest"
-	"github.com/voxkeel/voxkeel/internal/wav"
+	"github.com/voxkeel/voxkeel/internal/audio/device"
+	"github.com/voxkeel/voxkeel/internal/audio/speech"
+	"github.com/voxkeel/voxkeel/internal/audio/wav"
+	"github.com/voxkeel/voxkeel/internal/call/sip"
+	"github.com/voxkeel/voxkeel/internal/testutil/speechtest"
 )
 
 // A wait that outlasts a loaded machine's pauses.

@@ -12,9 +12,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/voxkeel/voxkeel/internal/device"
-	"github.com/voxkeel/voxkeel/internal/resample"
-	"github.com/voxkeel/voxkeel/internal/wav"
+	"github.com/voxkeel/voxkeel/internal/audio/device"
+	"github.com/voxkeel/voxkeel/internal/audio/resample"
+	"github.com/voxkeel/voxkeel/internal/audio/wav"
 	"github.com/voxkeel/voxkeel/live"
 )
 

@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel"
-	"github.com/voxkeel/voxkeel/internal/phone"
-	"github.com/voxkeel/voxkeel/internal/sip"
+	"github.com/voxkeel/voxkeel/internal/call/phone"
+	"github.com/voxkeel/voxkeel/internal/call/sip"
 	"github.com/voxkeel/voxkeel/live"
 )
 

@@ -11,11 +11,11 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel"
-	"github.com/voxkeel/voxkeel/internal/phone"
-	"github.com/voxkeel/voxkeel/internal/replay"
-	reportcall "github.com/voxkeel/voxkeel/internal/report/call"
-	"github.com/voxkeel/voxkeel/internal/wav"
-	"github.com/voxkeel/voxkeel/internal/wiretap"
+	"github.com/voxkeel/voxkeel/internal/analysis/replay"
+	reportcall "github.com/voxkeel/voxkeel/internal/analysis/report/call"
+	"github.com/voxkeel/voxkeel/internal/analysis/wiretap"
+	"github.com/voxkeel/voxkeel/internal/audio/wav"
+	"github.com/voxkeel/voxkeel/internal/call/phone"
 	"github.com/voxkeel/voxkeel/live"
 	"github.com/voxkeel/voxkeel/quality"
 )

@@ -16,8 +16,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/voxkeel/voxkeel/internal/offer"
-	"github.com/voxkeel/voxkeel/internal/sip"
+	"github.com/voxkeel/voxkeel/internal/call/offer"
+	"github.com/voxkeel/voxkeel/internal/call/sip"
 )
 
 const passwordVariable = "VOXKEEL_PASSWORD"

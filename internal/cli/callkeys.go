@@ -6,8 +6,8 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/voxkeel/voxkeel/internal/phone"
-	"github.com/voxkeel/voxkeel/internal/sip"
+	"github.com/voxkeel/voxkeel/internal/call/phone"
+	"github.com/voxkeel/voxkeel/internal/call/sip"
 	"github.com/voxkeel/voxkeel/live"
 )
 

@@ -18,8 +18,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/voxkeel/voxkeel"
-	"github.com/voxkeel/voxkeel/internal/offer"
-	"github.com/voxkeel/voxkeel/internal/sip"
+	"github.com/voxkeel/voxkeel/internal/call/offer"
+	"github.com/voxkeel/voxkeel/internal/call/sip"
 	"github.com/voxkeel/voxkeel/live"
 )
 

@@ -10,9 +10,9 @@ import (
 
 	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/codec"
-	"github.com/voxkeel/voxkeel/internal/phone"
-	"github.com/voxkeel/voxkeel/internal/replay"
-	"github.com/voxkeel/voxkeel/internal/report"
+	"github.com/voxkeel/voxkeel/internal/analysis/replay"
+	"github.com/voxkeel/voxkeel/internal/analysis/report"
+	"github.com/voxkeel/voxkeel/internal/call/phone"
 	"github.com/voxkeel/voxkeel/live"
 	"github.com/voxkeel/voxkeel/quality"
 )

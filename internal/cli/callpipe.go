@@ -8,7 +8,7 @@ import (
 	"io"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/device"
+	"github.com/voxkeel/voxkeel/internal/audio/device"
 )
 
 // A pcmPipe reads raw PCM ahead, as a read of standard input cannot be called off.

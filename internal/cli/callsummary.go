@@ -6,10 +6,10 @@ import (
 	"io"
 	"strings"
 
-	"github.com/voxkeel/voxkeel/internal/phone"
-	"github.com/voxkeel/voxkeel/internal/report"
-	reportcall "github.com/voxkeel/voxkeel/internal/report/call"
-	"github.com/voxkeel/voxkeel/internal/sip"
+	"github.com/voxkeel/voxkeel/internal/analysis/report"
+	reportcall "github.com/voxkeel/voxkeel/internal/analysis/report/call"
+	"github.com/voxkeel/voxkeel/internal/call/phone"
+	"github.com/voxkeel/voxkeel/internal/call/sip"
 )
 
 // A callRecord is a live call's summary. Its figures are of what this end heard.

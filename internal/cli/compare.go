@@ -11,11 +11,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/voxkeel/voxkeel"
-	"github.com/voxkeel/voxkeel/internal/capture"
-	"github.com/voxkeel/voxkeel/internal/capture/streams"
-	"github.com/voxkeel/voxkeel/internal/compare"
-	"github.com/voxkeel/voxkeel/internal/replay"
-	"github.com/voxkeel/voxkeel/internal/trace"
+	"github.com/voxkeel/voxkeel/internal/analysis/capture"
+	"github.com/voxkeel/voxkeel/internal/analysis/capture/streams"
+	"github.com/voxkeel/voxkeel/internal/analysis/compare"
+	"github.com/voxkeel/voxkeel/internal/analysis/replay"
+	"github.com/voxkeel/voxkeel/internal/analysis/trace"
 	"github.com/voxkeel/voxkeel/playout"
 )
 

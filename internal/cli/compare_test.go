@@ -12,8 +12,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/capture/capturetest"
-	"github.com/voxkeel/voxkeel/internal/wav"
+	"github.com/voxkeel/voxkeel/internal/audio/wav"
+	"github.com/voxkeel/voxkeel/internal/testutil/capturetest"
 	"github.com/voxkeel/voxkeel/playout"
 )
 

@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/voxkeel/voxkeel/internal/compare"
+	"github.com/voxkeel/voxkeel/internal/analysis/compare"
 )
 
 type compareRecord struct {

@@ -9,9 +9,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/voxkeel/voxkeel/internal/demo"
-	"github.com/voxkeel/voxkeel/internal/report"
-	"github.com/voxkeel/voxkeel/internal/report/call"
+	"github.com/voxkeel/voxkeel/internal/analysis/demo"
+	"github.com/voxkeel/voxkeel/internal/analysis/report"
+	"github.com/voxkeel/voxkeel/internal/analysis/report/call"
 )
 
 // A demoRun is one run of the demo command.

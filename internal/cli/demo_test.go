@@ -8,9 +8,9 @@ import (
 	"slices"
 	"testing"
 
-	ct "github.com/voxkeel/voxkeel/internal/capture/capturetest"
-	"github.com/voxkeel/voxkeel/internal/speech"
-	"github.com/voxkeel/voxkeel/internal/wav"
+	"github.com/voxkeel/voxkeel/internal/audio/speech"
+	"github.com/voxkeel/voxkeel/internal/audio/wav"
+	ct "github.com/voxkeel/voxkeel/internal/testutil/capturetest"
 )
 
 func TestDemoWritesWhatItNames(t *testing.T) {

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/voxkeel/voxkeel/internal/capture/payload"
-	"github.com/voxkeel/voxkeel/internal/capture/streams"
+	"github.com/voxkeel/voxkeel/internal/analysis/capture/payload"
+	"github.com/voxkeel/voxkeel/internal/analysis/capture/streams"
 )
 
 // codecs lists the formats of some streams, as in "opus (guess), telephone-event".

@@ -14,10 +14,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/voxkeel/voxkeel/internal/bundle"
-	"github.com/voxkeel/voxkeel/internal/bundle/node"
-	"github.com/voxkeel/voxkeel/internal/bundle/route"
-	"github.com/voxkeel/voxkeel/internal/bundle/spool"
+	"github.com/voxkeel/voxkeel/internal/dtn/bundle"
+	"github.com/voxkeel/voxkeel/internal/dtn/node"
+	"github.com/voxkeel/voxkeel/internal/dtn/route"
+	"github.com/voxkeel/voxkeel/internal/dtn/spool"
 )
 
 // A terabyte, which is far more records than fit in memory.

@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/bundle"
-	"github.com/voxkeel/voxkeel/internal/bundle/node"
-	"github.com/voxkeel/voxkeel/internal/bundle/route"
+	"github.com/voxkeel/voxkeel/internal/dtn/bundle"
+	"github.com/voxkeel/voxkeel/internal/dtn/node"
+	"github.com/voxkeel/voxkeel/internal/dtn/route"
 )
 
 // dtnLines passes on what a running command writes.

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/bundle"
-	"github.com/voxkeel/voxkeel/internal/bundle/node"
+	"github.com/voxkeel/voxkeel/internal/dtn/bundle"
+	"github.com/voxkeel/voxkeel/internal/dtn/node"
 )
 
 // A queueReport is what dtn prints.

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/voxkeel/voxkeel/internal/fallback"
+	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
 )
 
 // fallbackFlags choose how a call falls back on bundles, in any command that has one.

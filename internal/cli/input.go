@@ -11,10 +11,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/voxkeel/voxkeel/internal/capture"
-	"github.com/voxkeel/voxkeel/internal/capture/payload"
-	"github.com/voxkeel/voxkeel/internal/capture/secure"
-	"github.com/voxkeel/voxkeel/internal/capture/streams"
+	"github.com/voxkeel/voxkeel/internal/analysis/capture"
+	"github.com/voxkeel/voxkeel/internal/analysis/capture/payload"
+	"github.com/voxkeel/voxkeel/internal/analysis/capture/secure"
+	"github.com/voxkeel/voxkeel/internal/analysis/capture/streams"
 )
 
 // captureFlags are what a user can add to a capture.

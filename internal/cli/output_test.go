@@ -12,7 +12,7 @@ import (
 	"syscall"
 	"testing"
 
-	ct "github.com/voxkeel/voxkeel/internal/capture/capturetest"
+	ct "github.com/voxkeel/voxkeel/internal/testutil/capturetest"
 )
 
 func writeNew(w io.WriteSeeker) error {

@@ -11,10 +11,10 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel"
-	"github.com/voxkeel/voxkeel/internal/capture"
-	"github.com/voxkeel/voxkeel/internal/capture/streams"
-	"github.com/voxkeel/voxkeel/internal/replay"
-	"github.com/voxkeel/voxkeel/internal/wav"
+	"github.com/voxkeel/voxkeel/internal/analysis/capture"
+	"github.com/voxkeel/voxkeel/internal/analysis/capture/streams"
+	"github.com/voxkeel/voxkeel/internal/analysis/replay"
+	"github.com/voxkeel/voxkeel/internal/audio/wav"
 )
 
 // maxPlaying is how many calls play at once. Each has a receiver and an open

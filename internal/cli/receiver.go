@@ -10,9 +10,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/voxkeel/voxkeel"
-	"github.com/voxkeel/voxkeel/internal/hints"
-	"github.com/voxkeel/voxkeel/internal/replay"
-	"github.com/voxkeel/voxkeel/internal/trace"
+	"github.com/voxkeel/voxkeel/internal/analysis/replay"
+	"github.com/voxkeel/voxkeel/internal/analysis/trace"
+	"github.com/voxkeel/voxkeel/internal/call/hints"
 	"github.com/voxkeel/voxkeel/playout"
 )
 

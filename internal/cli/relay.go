@@ -17,8 +17,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/voxkeel/voxkeel/internal/courier"
-	"github.com/voxkeel/voxkeel/internal/relay"
+	"github.com/voxkeel/voxkeel/internal/call/relay"
+	"github.com/voxkeel/voxkeel/internal/dtn/courier"
 )
 
 // No scraper needs longer, and an idle one must not keep a socket from the calls.

@@ -16,10 +16,10 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/voxkeel/voxkeel"
-	"github.com/voxkeel/voxkeel/internal/offer"
-	"github.com/voxkeel/voxkeel/internal/relay"
-	"github.com/voxkeel/voxkeel/internal/relay/ports"
-	"github.com/voxkeel/voxkeel/internal/sip"
+	"github.com/voxkeel/voxkeel/internal/call/offer"
+	"github.com/voxkeel/voxkeel/internal/call/relay"
+	"github.com/voxkeel/voxkeel/internal/call/relay/ports"
+	"github.com/voxkeel/voxkeel/internal/call/sip"
 	"github.com/voxkeel/voxkeel/playout"
 )
 

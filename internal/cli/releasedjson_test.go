@@ -3,8 +3,8 @@ package cli
 import (
 	"testing"
 
+	"github.com/voxkeel/voxkeel/internal/call/relay"
 	"github.com/voxkeel/voxkeel/internal/integration/release"
-	"github.com/voxkeel/voxkeel/internal/relay"
 )
 
 func TestReleasedJSON(t *testing.T) {

@@ -11,9 +11,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/voxkeel/voxkeel/internal/capture/payload"
-	"github.com/voxkeel/voxkeel/internal/capture/streams"
-	"github.com/voxkeel/voxkeel/internal/replay"
+	"github.com/voxkeel/voxkeel/internal/analysis/capture/payload"
+	"github.com/voxkeel/voxkeel/internal/analysis/capture/streams"
+	"github.com/voxkeel/voxkeel/internal/analysis/replay"
 )
 
 // A replayRun is one run of the replay command.

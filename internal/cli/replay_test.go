@@ -17,8 +17,8 @@ import (
 
 	"github.com/voxkeel/voxkeel/codec"
 	"github.com/voxkeel/voxkeel/codec/opus"
-	ct "github.com/voxkeel/voxkeel/internal/capture/capturetest"
-	"github.com/voxkeel/voxkeel/internal/wav"
+	"github.com/voxkeel/voxkeel/internal/audio/wav"
+	ct "github.com/voxkeel/voxkeel/internal/testutil/capturetest"
 )
 
 type replayFigures struct {

@@ -10,12 +10,12 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/voxkeel/voxkeel/internal/capture/streams"
-	"github.com/voxkeel/voxkeel/internal/compare"
-	"github.com/voxkeel/voxkeel/internal/replay"
-	"github.com/voxkeel/voxkeel/internal/report"
-	"github.com/voxkeel/voxkeel/internal/report/call"
-	"github.com/voxkeel/voxkeel/internal/report/contest"
+	"github.com/voxkeel/voxkeel/internal/analysis/capture/streams"
+	"github.com/voxkeel/voxkeel/internal/analysis/compare"
+	"github.com/voxkeel/voxkeel/internal/analysis/replay"
+	"github.com/voxkeel/voxkeel/internal/analysis/report"
+	"github.com/voxkeel/voxkeel/internal/analysis/report/call"
+	"github.com/voxkeel/voxkeel/internal/analysis/report/contest"
 )
 
 // maxReporting is how many calls are reported on at once. Each holds up to 25 MB.

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"testing"
 
-	ct "github.com/voxkeel/voxkeel/internal/capture/capturetest"
+	ct "github.com/voxkeel/voxkeel/internal/testutil/capturetest"
 )
 
 func wantOnPage(t *testing.T, path string, texts ...string) {

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/replay"
+	"github.com/voxkeel/voxkeel/internal/analysis/replay"
 )
 
 // figures are a call's summary in JSON.

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/voxkeel/voxkeel/codec"
-	ct "github.com/voxkeel/voxkeel/internal/capture/capturetest"
+	ct "github.com/voxkeel/voxkeel/internal/testutil/capturetest"
 )
 
 // An outcome is what a run of the command showed.

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/voxkeel/voxkeel/internal/wav"
+	"github.com/voxkeel/voxkeel/internal/audio/wav"
 )
 
 func TestSimulateIsRepeatableAndRepairsLoss(t *testing.T) {

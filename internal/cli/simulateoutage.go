@@ -9,10 +9,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/fallback"
-	"github.com/voxkeel/voxkeel/internal/sim"
-	"github.com/voxkeel/voxkeel/internal/trace"
-	"github.com/voxkeel/voxkeel/internal/wav"
+	"github.com/voxkeel/voxkeel/internal/analysis/sim"
+	"github.com/voxkeel/voxkeel/internal/analysis/trace"
+	"github.com/voxkeel/voxkeel/internal/audio/wav"
+	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
 )
 
 // outages is a flag that is repeated, each time with START+LENGTH.

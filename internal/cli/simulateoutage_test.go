@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
-	ct "github.com/voxkeel/voxkeel/internal/capture/capturetest"
-	"github.com/voxkeel/voxkeel/internal/speech/speechtest"
-	"github.com/voxkeel/voxkeel/internal/wav"
+	"github.com/voxkeel/voxkeel/internal/audio/wav"
+	ct "github.com/voxkeel/voxkeel/internal/testutil/capturetest"
+	"github.com/voxkeel/voxkeel/internal/testutil/speechtest"
 )
 
 // inFolderWithTalk moves to a folder that has talk.wav, and returns its samples, which are at 8 kHz.

@@ -5,7 +5,7 @@ import (
 	"io"
 	"strings"
 
-	"github.com/voxkeel/voxkeel/internal/sim"
+	"github.com/voxkeel/voxkeel/internal/analysis/sim"
 	"github.com/voxkeel/voxkeel/quality"
 )
 

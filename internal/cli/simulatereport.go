@@ -6,8 +6,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/report"
-	"github.com/voxkeel/voxkeel/internal/sim"
+	"github.com/voxkeel/voxkeel/internal/analysis/report"
+	"github.com/voxkeel/voxkeel/internal/analysis/sim"
 	"github.com/voxkeel/voxkeel/quality"
 )
 

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/voxkeel/voxkeel/internal/capture/streams"
+	"github.com/voxkeel/voxkeel/internal/analysis/capture/streams"
 )
 
 const aCapture = "a capture: a pcap, pcapng or rtpdump file, or - for standard input"

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	ct "github.com/voxkeel/voxkeel/internal/capture/capturetest"
+	ct "github.com/voxkeel/voxkeel/internal/testutil/capturetest"
 )
 
 func TestStreamsListsCountsAndGuesses(t *testing.T) {

@@ -12,8 +12,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/voxkeel/voxkeel/internal/capture"
-	"github.com/voxkeel/voxkeel/internal/trace"
+	"github.com/voxkeel/voxkeel/internal/analysis/capture"
+	"github.com/voxkeel/voxkeel/internal/analysis/trace"
 )
 
 // sniffBytes holds a trace's header under any ordinary title, even in UTF-16.

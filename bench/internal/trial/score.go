@@ -4,8 +4,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/fallback"
-	"github.com/voxkeel/voxkeel/internal/sim"
+	"github.com/voxkeel/voxkeel/internal/analysis/sim"
+	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
 	"github.com/voxkeel/voxkeel/quality"
 )
 

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/sim"
+	"github.com/voxkeel/voxkeel/internal/analysis/sim"
 	"github.com/voxkeel/voxkeel/quality"
 )
 

@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel"
-	"github.com/voxkeel/voxkeel/internal/fallback"
-	"github.com/voxkeel/voxkeel/internal/sim"
-	"github.com/voxkeel/voxkeel/internal/speech"
+	"github.com/voxkeel/voxkeel/internal/analysis/sim"
+	"github.com/voxkeel/voxkeel/internal/audio/speech"
+	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
 	"github.com/voxkeel/voxkeel/quality"
 )
 

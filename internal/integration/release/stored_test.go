@@ -20,11 +20,11 @@ import (
 
 	"github.com/voxkeel/voxkeel/codec"
 	"github.com/voxkeel/voxkeel/codec/opus"
+	"github.com/voxkeel/voxkeel/internal/audio/resample"
+	"github.com/voxkeel/voxkeel/internal/audio/speech"
+	"github.com/voxkeel/voxkeel/internal/audio/wav"
 	"github.com/voxkeel/voxkeel/internal/cli"
-	"github.com/voxkeel/voxkeel/internal/resample"
-	"github.com/voxkeel/voxkeel/internal/speech"
-	"github.com/voxkeel/voxkeel/internal/speech/speechtest"
-	"github.com/voxkeel/voxkeel/internal/wav"
+	"github.com/voxkeel/voxkeel/internal/testutil/speechtest"
 	"github.com/voxkeel/voxkeel/live"
 )
 

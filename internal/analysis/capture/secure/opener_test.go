@@ -1,0 +1,80 @@
+package secure
+
+import (
+	"bytes"
+	"encoding/base64"
+	"encoding/hex"
+	"strings"
+	"testing"
+
+	ct "github.com/voxkeel/voxkeel/internal/testutil/capturetest"
+)
+
+func material(n int, seed byte) []byte { return bytes.Repeat([]byte{seed, 0xfb}, n/2) }
+
+func TestParseKey(t *testing.T) {
+	for size := range suites {
+		key := material(size, 1)
+		text := base64.StdEncoding.EncodeToString(key)
+		for _, form := range []string{text, hex.EncodeToString(key), "inline:" + text, "a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:" + text + "|2^31"} {
+			if got, err := ParseKey(form); err != nil || got.material != string(key) {
+				t.Errorf("%s: %v", form, err)
+			}
+		}
+	}
+	if _, err := ParseKey("c2VjcmV0"); err == nil || strings.Contains(err.Error(), "c2VjcmV0") {
+		t.Errorf("a short key gave %v", err)
+	}
+}
+
+func open(o *Opener, p ct.Packet) []byte {
+	plain, _ := o.Open(make([]byte, 2000), p.Payload)
+	return plain
+}
+
+func TestOpenerFindsTheSuiteAndTheRollover(t *testing.T) {
+	plain := ct.NewSender(0).Send(ct.Repeat([]byte("speech"), 40)...) // the numbers wrap at the 16th
+	for size, all := range suites {
+		for _, s := range all {
+			sealed := ct.Encrypt(plain, material(size, 1), s.profile)
+			for _, order := range [][]int{{0, 14, 17, 15, 15, 39}, {30, 31}} {
+				var o Opener
+				o.Add([]Key{{string(material(size, 2))}, {string(material(size, 1))}})
+				for _, i := range order {
+					if !bytes.Equal(open(&o, sealed[i]), plain[i].Payload) {
+						t.Errorf("%v: packet %d of %v was not opened", s.profile, i, order)
+					}
+					o.Rest()
+				}
+			}
+		}
+	}
+}
+
+func TestOpenerFollowsAChangeOfKeyAndRejectsForgeries(t *testing.T) {
+	plain, profile := ct.NewSender(0).Send(ct.Repeat([]byte("speech"), 40)...), suites[30][0].profile
+	first, second := ct.Encrypt(plain, material(30, 1), profile), ct.Encrypt(plain, material(30, 2), profile)
+	var o Opener
+	o.Add([]Key{{string(material(30, 1))}})
+	first[1].Payload[13]++
+	if open(&o, first[0]) == nil || open(&o, first[1]) != nil {
+		t.Error("only the packet that was not changed should open")
+	}
+	for _, p := range second[2:20] {
+		if open(&o, p) != nil {
+			t.Error("opened without its key")
+		}
+	}
+	if o.Add([]Key{{string(material(30, 2))}}); !bytes.Equal(open(&o, second[20]), plain[20].Payload) {
+		t.Error("the new key was not used")
+	}
+}
+
+func FuzzParseKey(f *testing.F) {
+	f.Add("inline:" + base64.StdEncoding.EncodeToString(material(30, 1)))
+	f.Fuzz(func(t *testing.T, text string) {
+		if key, err := ParseKey(text); err == nil && suites[len(key.material)] == nil {
+			t.Errorf("a key of %d bytes", len(key.material))
+		}
+	})
+}

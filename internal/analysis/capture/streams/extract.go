@@ -1,0 +1,136 @@
+package streams
+
+import (
+	"errors"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/voxkeel/voxkeel/internal/analysis/capture"
+	"github.com/voxkeel/voxkeel/internal/analysis/capture/payload"
+	"github.com/voxkeel/voxkeel/internal/analysis/capture/secure"
+)
+
+// A Datagram is an RTP packet of a call, ready for the receiver that [Call.Configure] sets up.
+type Datagram struct {
+	Call *Call
+	At   time.Duration // from the capture's first frame
+
+	// Bytes are valid during the call that is given them.
+	Bytes []byte
+
+	// Last is set for the call's last packet.
+	Last bool
+}
+
+// A feed is a stream that is being extracted.
+type feed struct {
+	*Stream
+	blind  map[uint8]uint8
+	opener secure.Opener
+	last   int64 // the call's last frame
+}
+
+// Extract reads the capture that was surveyed again, and gives each packet of
+// the calls to take. It stops after the last of them, or at take's first error.
+func Extract(r *capture.Reader, calls []*Call, take func(Datagram) error) error {
+	feeds := map[key]*feed{}
+	for _, c := range calls {
+		blind, last := c.plan().blind, c.lastFrame()
+		for _, s := range c.Streams {
+			f := &feed{Stream: s, blind: blind, last: last}
+			if s.Decrypted > 0 {
+				f.opener.Add(s.opener.Keys())
+			}
+			feeds[s.key()] = f
+		}
+	}
+	buffer := make([]byte, maxDatagram)
+	var f *feed
+	for len(feeds) > 0 {
+		p, err := r.Next()
+		if errors.Is(err, io.EOF) {
+			return errors.New("the capture changed while it was being read")
+		}
+		if err != nil {
+			return err
+		}
+		h, ok := parseHeader(p)
+		if !ok {
+			continue
+		}
+		if k := (key{flow{p.Source, p.Destination}, h.ssrc}); f == nil || f.key() != k {
+			f = feeds[k]
+		}
+		if f == nil || p.Frame < f.firstFrame || p.Frame > f.lastFrame {
+			continue
+		}
+		if p.Frame == f.lastFrame {
+			delete(feeds, f.key())
+		}
+		if err := take(Datagram{Call: f.Call, At: p.At, Bytes: f.prepare(buffer, h, p), Last: p.Frame == f.last}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// prepare returns the packet in the clear, or else one that only keeps its place.
+func (f *feed) prepare(buffer []byte, h header, p *capture.Packet) []byte {
+	if p.Missing == 0 && f.Decrypted > 0 {
+		if plain, ok := f.opener.Open(buffer, p.Payload); ok {
+			return plain
+		}
+	}
+	t := f.track(h.payloadType)
+	if p.Missing == 0 && !f.sealed(p.Frame) && t != nil && t.Format.Kind != payload.Other {
+		return p.Payload
+	}
+	// The copy has no CSRCs, extension or padding, which may be what is missing.
+	const plainHeader, quietestNoise = 0x80, 127
+	packet := buffer[:copy(buffer, p.Payload[:fixedHeader])]
+	packet[0] = plainHeader
+	if spare, ok := f.blind[h.payloadType]; ok {
+		packet[1] = packet[1]&markerFlag | spare
+		return buffer[:min(len(buffer), fixedHeader+len(p.Payload)+p.Missing-h.length)]
+	}
+	if t != nil && t.Format.Kind == payload.ComfortNoise {
+		return append(packet, quietestNoise)
+	}
+	// An empty packet of a known type takes a sequence number and nothing else.
+	packet[1] = f.Main().PayloadType
+	return packet
+}
+
+// sealed reports whether a packet that no key opened is encrypted.
+func (s *Stream) sealed(frame int64) bool {
+	return s.Encrypted || s.Decrypted > 0 && !s.anyTrack((*payload.Seal).Plain) ||
+		s.anyTrack(func(seal *payload.Seal) bool { return seal.Covers(frame) })
+}
+
+func (c *Call) lastFrame() (last int64) {
+	for _, s := range c.Streams {
+		last = max(last, s.lastFrame)
+	}
+	return last
+}
+
+// Batches splits calls, in the order of their first packets, so that in each
+// batch no more than limit go on at once.
+func Batches(calls []*Call, limit int) [][]*Call {
+	var batches [][]*Call
+	for len(calls) > 0 {
+		var batch, rest []*Call
+		var ends []int64
+		for _, c := range calls {
+			ends = slices.DeleteFunc(ends, func(end int64) bool { return end < c.Streams[0].firstFrame })
+			if len(ends) < limit {
+				batch, ends = append(batch, c), append(ends, c.lastFrame())
+			} else {
+				rest = append(rest, c)
+			}
+		}
+		batches, calls = append(batches, batch), rest
+	}
+	return batches
+}

@@ -1,0 +1,125 @@
+// Package compare plays traces through the receiver under several playout
+// policies, and rates each by the measures of the papers.
+package compare
+
+import (
+	"context"
+	"errors"
+	"math"
+	"runtime"
+	"sync"
+	"time"
+
+	"github.com/voxkeel/voxkeel/internal/analysis/trace"
+	"github.com/voxkeel/voxkeel/playout"
+)
+
+// An Input is a trace, of which at least one packet arrives, and what to call it.
+type Input struct {
+	Name  string
+	Trace *trace.Trace
+}
+
+// Options set up a comparison.
+type Options struct {
+	// Policies are as [playout.Parse] reads them. None means every one that it knows.
+	Policies []string
+	Profile  playout.Profile
+
+	// KeepPlayout fills [Result.Playout], at 8 bytes for each packet and policy.
+	KeepPlayout bool
+}
+
+// A Contest is one trace under every policy.
+type Contest struct {
+	Name string
+
+	// Trace is what was played: the input, with talkspurts if it had none.
+	Trace *trace.Trace
+
+	// Results are in the order of the policies.
+	Results []Result
+}
+
+// A Result is one policy's part in a contest.
+type Result struct {
+	Policy string
+	Score
+
+	// Winner is set if no policy has a higher R, to two places.
+	Winner bool
+
+	// Playout is the time from sending to playing for each of the trace's packets, or [NotPlayed].
+	Playout []time.Duration
+}
+
+// Run holds a contest for each input, on all cores.
+func Run(ctx context.Context, inputs []Input, options Options) ([]Contest, error) {
+	if len(options.Policies) == 0 {
+		options.Policies = playout.Names()
+	}
+	var (
+		running sync.WaitGroup
+		cores   = make(chan struct{}, runtime.GOMAXPROCS(0))
+	)
+	defer running.Wait()
+	contests, failures := make([]Contest, len(inputs)), make([]error, len(inputs)*len(options.Policies))
+	for i, input := range inputs {
+		t := input.Trace.WithTalkspurts()
+		arrivals := t.Arrivals()
+		contests[i] = Contest{Name: input.Name, Trace: t, Results: make([]Result, len(options.Policies))}
+		for j, spec := range options.Policies {
+			policy, err := playout.Parse(spec, options.Profile)
+			if err = errors.Join(err, ctx.Err()); err != nil {
+				return nil, err
+			}
+			cores <- struct{}{}
+			running.Go(func() {
+				defer func() { <-cores }()
+				delays, gaps, err := play(t, arrivals, policy)
+				if failures[i*len(options.Policies)+j] = err; err != nil {
+					return
+				}
+				result := Result{Policy: spec, Score: score(t, delays, gaps)}
+				if options.KeepPlayout {
+					result.Playout = delays
+				}
+				contests[i].Results[j] = result
+			})
+		}
+	}
+	running.Wait()
+	for _, c := range contests {
+		markWinners(c.Results)
+	}
+	return contests, errors.Join(failures...)
+}
+
+// Means returns each policy's mean score over the contests of one run.
+func Means(contests []Contest) []Result {
+	if len(contests) == 0 {
+		return nil
+	}
+	means, scores := make([]Result, len(contests[0].Results)), make([]Score, len(contests))
+	for j := range means {
+		for i, c := range contests {
+			scores[i] = c.Results[j].Score
+		}
+		means[j] = Result{Policy: contests[0].Results[j].Policy, Score: mean(scores)}
+	}
+	markWinners(means)
+	return means
+}
+
+func markWinners(results []Result) {
+	best := 0.0
+	for _, r := range results {
+		best = max(best, rounded(r.R))
+	}
+	for i, r := range results {
+		results[i].Winner = rounded(r.R) == best
+	}
+}
+
+// rounded keeps two decimal places.
+func rounded(x float64) float64 { return math.Round(100*x) / 100 }

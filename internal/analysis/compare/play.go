@@ -1,0 +1,134 @@
+package compare
+
+import (
+	"slices"
+	"time"
+
+	"github.com/voxkeel/voxkeel"
+	"github.com/voxkeel/voxkeel/codec"
+	"github.com/voxkeel/voxkeel/internal/analysis/trace"
+	"github.com/voxkeel/voxkeel/internal/call/hints"
+	"github.com/voxkeel/voxkeel/playout"
+)
+
+const (
+	sampleTime = time.Second / trace.Rate
+
+	// Audio is pulled in blocks of at most this long.
+	longestPull = 100 * time.Millisecond
+
+	// What a policy has not played this long after the last arrival is late.
+	longestTail = 10 * time.Minute
+)
+
+// NotPlayed stands for the playout delay of a packet that was lost or late.
+const NotPlayed time.Duration = -1
+
+// A player runs one trace through a receiver in virtual time. It pulls audio
+// up to the moment of each arrival and no further, so a packet is late only if
+// it comes after its playout time.
+type player struct {
+	trace    *trace.Trace
+	receiver *voxkeel.Receiver
+	witness  witness
+	pcm      []int16
+	pulled   time.Duration
+	origin   time.Duration // of the receiver's clock, on the trace's
+
+	delays    []time.Duration // from the sending of each packet to its playing
+	concealed []time.Duration // just before each packet
+	last      int             // the packet last played
+}
+
+// play returns each packet's playout delay, and the length of the gap before it.
+func play(t *trace.Trace, arrivals []int, policy playout.Policy) (delays, gaps []time.Duration, err error) {
+	p := &player{
+		trace:     t,
+		witness:   witness{Policy: policy, network: t.LeastDelay()},
+		pcm:       make([]int16, trace.Samples(longestPull)),
+		delays:    slices.Repeat([]time.Duration{NotPlayed}, len(t.Packets)),
+		concealed: make([]time.Duration, len(t.Packets)),
+		last:      -1,
+	}
+	p.receiver, err = voxkeel.NewReceiver(voxkeel.ReceiverConfig{
+		SampleRate: trace.Rate,
+		Codecs:     map[uint8]codec.Codec{standInType: new(standIn)},
+		Policy:     &p.witness,
+		OnPacket:   p.settle,
+
+		// Nobody listens, and a gap lasts as long whatever fills it.
+		Concealment: voxkeel.ConcealSilence,
+	})
+	if err != nil {
+		return nil, nil, err
+	}
+	if err := p.synchronise(); err != nil {
+		return nil, nil, err
+	}
+
+	events := t.Events
+	var datagram []byte
+	for _, i := range arrivals {
+		at := t.Packets[i].Arrival()
+		for ; len(events) > 0 && events[0].At <= at; events = events[1:] {
+			p.hint(events[0])
+		}
+		p.pullUntil(at)
+		datagram = appendStandIn(t.Header(i, standInType).Append(datagram[:0]), trace.Samples(t.Packets[i].Length))
+		_ = p.receiver.Push(clockAt(at), datagram) // a packet that a full buffer refuses counts as late
+	}
+	for end := p.pulled + longestTail; p.pulled < end && p.receiver.Stats().Buffered > 0; {
+		p.pullUntil(p.pulled + longestPull)
+	}
+	return p.delays, p.concealed, nil
+}
+
+// synchronise shows the receiver the true clock, which the papers take for
+// granted: just before the trace it sends one packet at the least delay.
+// Otherwise a first packet that was held up could never be late.
+func (p *player) synchronise() error {
+	const before = 100 * time.Millisecond
+	opening := trace.Packet{Send: -before, Length: before / 10, Delay: p.witness.network}
+	p.origin = opening.Arrival()
+	p.pulled = time.Duration(trace.Samples(opening.Arrival())+1) * sampleTime
+	header := trace.Header{Sequence: -1, Send: opening.Send, Marker: true, PayloadType: standInType}
+	return p.receiver.Push(clockAt(opening.Arrival()), appendStandIn(header.Append(nil), trace.Samples(opening.Length)))
+}
+
+var epoch = time.Unix(0, 0)
+
+func clockAt(at time.Duration) time.Time { return epoch.Add(at) }
+
+func (p *player) hint(e trace.Event) {
+	at := max(0, e.At)
+	p.pullUntil(at)
+	p.receiver.SetNetworkDelay(p.witness.network) // which a route's delay is compared with
+	p.receiver.Hint(clockAt(at), hints.New(e.Kind, e.Value))
+}
+
+func (p *player) pullUntil(at time.Duration) {
+	for p.pulled < at {
+		n := min(trace.Samples(at-p.pulled+sampleTime-1), len(p.pcm))
+		p.receiver.Pull(clockAt(p.pulled), p.pcm[:n])
+		p.pulled += time.Duration(n) * sampleTime
+	}
+}
+
+func (p *player) settle(fate voxkeel.PacketFate) {
+	if fate.Outcome != voxkeel.PacketPlayed || int32(fate.Timestamp) < 0 {
+		return
+	}
+	// Packets play in order, so the search goes on from the last.
+	i := p.last + 1
+	for i < len(p.delays) && trace.Samples(p.trace.Packets[i].Send) < int(fate.Timestamp) {
+		i++
+	}
+	if i == len(p.delays) || trace.Samples(p.trace.Packets[i].Send) != int(fate.Timestamp) {
+		return
+	}
+	packet := p.trace.Packets[i]
+	p.last, p.delays[i] = i, packet.Delay+fate.Waited
+	if w := &p.witness; w.inGap {
+		p.concealed[i], w.inGap = max(0, packet.Arrival()+fate.Waited-p.origin-w.gapStart), false
+	}
+}

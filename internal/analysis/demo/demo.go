@@ -1,0 +1,114 @@
+// Package demo sends the built-in speech through a made-up bad network, to a
+// receiver with the default settings and to a fixed buffer. It then sends it
+// through an outage, with bundles and without.
+package demo
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/voxkeel/voxkeel"
+	"github.com/voxkeel/voxkeel/internal/analysis/replay"
+	"github.com/voxkeel/voxkeel/internal/analysis/report"
+	"github.com/voxkeel/voxkeel/internal/analysis/report/call"
+	"github.com/voxkeel/voxkeel/internal/analysis/trace"
+	"github.com/voxkeel/voxkeel/internal/audio/speech"
+	"github.com/voxkeel/voxkeel/internal/audio/wav"
+	"github.com/voxkeel/voxkeel/internal/call/hints"
+)
+
+// A Result is the demo's two calls.
+type Result struct {
+	// Story says in a sentence what the network did.
+	Story string
+
+	// Original is the WAV file of what was sent.
+	Original []byte
+
+	Ours, Fixed Version
+
+	// Figures compare the two versions, as on the page.
+	Figures report.Table
+
+	Outage Outage
+
+	// Page shows both calls.
+	Page report.Page
+}
+
+// A Version is the call as one receiver played it.
+type Version struct {
+	WAV     []byte
+	Summary replay.Summary
+}
+
+// Run plays the calls. It fails only if ctx ends.
+func Run(ctx context.Context) (Result, error) {
+	original := speech.Sample()
+	length := time.Duration(len(original)) * time.Second / speech.Rate
+	t := network(length)
+	datagrams, err := t.Datagrams(original)
+	if err != nil {
+		return Result{}, err
+	}
+	var ours, fixed []int16
+	config := replay.Config{
+		Receiver: voxkeel.ReceiverConfig{SampleRate: trace.Rate, NetworkDelay: t.LeastDelay()},
+		OnFrame:  func(_ time.Duration, _ voxkeel.Frame, pcm []int16) error { ours = append(ours, pcm...); return nil },
+	}
+	start := t.Packets[t.Arrivals()[0]].Arrival()
+	for _, e := range t.Events {
+		config.Hints = append(config.Hints, replay.Hint{At: e.At - start, Hint: hints.New(e.Kind, e.Value)})
+	}
+	recorder, err := call.NewRecorder(config, func(pcm []int16) { fixed = append(fixed, pcm...) })
+	if err != nil {
+		return Result{}, err
+	}
+	for at, datagram := range datagrams {
+		if err := recorder.Push(ctx, at, datagram); err != nil {
+			return Result{}, err
+		}
+	}
+	summary, err := recorder.Finish(ctx)
+	if err != nil {
+		return Result{}, err
+	}
+	result := Result{
+		Story:    story(length, summary),
+		Original: wav.Encode(original, speech.Rate),
+		Ours:     Version{wav.Encode(ours, trace.Rate), summary},
+		Fixed:    Version{wav.Encode(fixed, trace.Rate), recorder.Fixed()},
+		Figures:  recorder.Figures(),
+	}
+	if result.Outage, err = runOutage(ctx, original, length); err != nil {
+		return Result{}, err
+	}
+	result.Page = recorder.Page(call.About{
+		Title: "Speech through a bad network", Subtitle: fmt.Sprintf("The same %.0f s of speech in two calls, each with and without Voxkeel.", length.Seconds()),
+		Facts: []report.Row{
+			call.Fact("speech", "a LibriVox reading of “Sense and Sensibility”, sent as PCMU"),
+			call.Fact("network", "made up, and the same every time"),
+		},
+		Tracks: []report.Track{{Name: "Original", WAV: [][]byte{result.Original}}},
+	})
+	first := &result.Page.Sections[0]
+	first.Heading, first.Parts = "Through jitter and loss", slices.Insert(first.Parts, 0, report.Part(report.Note(result.Story)))
+	result.Page.Sections = slices.Insert(result.Page.Sections, 0, result.Outage.section())
+	return result, nil
+}
+
+func story(length time.Duration, s replay.Summary) string {
+	text := fmt.Sprintf("%.0f s of speech met %.0f ms of jitter, %.1f%% loss", length.Seconds(), 1000*s.MeanJitter.Seconds(), 100*s.Loss)
+	all := incidents()
+	for i, in := range all {
+		if i < len(all)-1 {
+			text += ","
+		} else {
+			text += " and"
+		}
+		text += fmt.Sprintf(" a %d ms %s at %g s", in.Length.Milliseconds(), in.Name, in.At.Seconds())
+	}
+	return text + "."
+}

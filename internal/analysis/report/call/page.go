@@ -1,0 +1,116 @@
+package call
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/voxkeel/voxkeel/internal/analysis/replay"
+	"github.com/voxkeel/voxkeel/internal/analysis/report"
+)
+
+// The two versions have the same name and colour in every part.
+const (
+	ourName, ourColour     = "Voxkeel", report.Blue
+	fixedName, fixedColour = "Fixed buffer", report.Orange
+)
+
+// About is what a page says besides what was recorded.
+type About struct {
+	Title, Subtitle string
+
+	// Facts describe the stream and the settings.
+	Facts []report.Row
+
+	// NoAudio, unless empty, says why there is nothing to hear.
+	NoAudio string
+
+	// Tracks are more versions of the audio, for a call of up to 10 minutes.
+	Tracks []report.Track
+
+	// Charts follow the call's own, on the same time axis.
+	Charts []report.Part
+}
+
+// Page returns the report, after Finish.
+func (r *Recorder) Page(about About) report.Page {
+	page := report.Page{Title: about.Title, Subtitle: about.Subtitle}
+	facts := report.Table{Title: "The stream", Rows: slices.Concat(about.Facts, r.facts())}
+	if len(r.ours.summary.Periods) == 0 {
+		verdict := report.Verdict{Headline: "No speech to rate", Sentences: []string{"None of the packets carried audio."}}
+		page.Sections = []report.Section{{Parts: []report.Part{verdict, facts}}}
+		return page
+	}
+	timed := append(r.players(about), r.delayChart(about), r.ratingChart())
+	help := "Drag to zoom, click to move the cursor. Keys on a chart: ← and → move, + and − zoom"
+	if about.NoAudio == "" {
+		help += ", Space plays, S switches versions"
+	}
+	page.Sections = []report.Section{
+		{Parts: r.verdict()},
+		{Parts: slices.Concat(timed, about.Charts, []report.Part{report.Note(help + ".")})},
+		{Parts: []report.Part{r.Figures(), facts}},
+	}
+	return page
+}
+
+func (r *Recorder) players(about About) []report.Part {
+	if about.NoAudio != "" {
+		return []report.Part{report.Note("There is no audio: " + about.NoAudio + ".")}
+	}
+	players := report.Players{Tracks: append([]report.Track{
+		{Name: ourName, Colour: ourColour, WAV: r.tape.wav(ourSide)},
+		{Name: fixedName, Colour: fixedColour, WAV: r.tape.wav(fixedSide)},
+	}, about.Tracks...)}
+	if r.tape.whole() {
+		return []report.Part{players}
+	}
+	players.Excerpts = r.tape.excerpts().All()
+	return []report.Part{players, report.Note(fmt.Sprintf(
+		"The players hold the worst %.0f minutes, which the row “in players” marks, and skip the rest. --wav saves all of the audio.", maxAudio.Minutes()))}
+}
+
+func (r *Recorder) delayChart(about About) report.TimeChart {
+	const longestPacket = 120 * time.Millisecond
+	chart := report.TimeChart{
+		Title: "Network delay and playout delay", Unit: "ms",
+		Series: []report.Series{
+			{Name: "Network", Peaks: r.network.delay, Hold: longestPacket, Filled: true},
+			{Name: fixedName, Pen: report.Pen{Colour: fixedColour}, Peaks: r.fixed.delay, Hold: replay.LongestGap},
+			{Name: ourName, Pen: report.Pen{Colour: ourColour}, Peaks: r.ours.delay, Hold: replay.LongestGap},
+		},
+		Lanes: []report.Lane{
+			{Name: "lost", Colour: report.Red, Marks: &r.network.lost},
+			{Name: "late", Colour: report.Pink, Marks: &r.network.late},
+			{Name: "concealed", Colour: ourColour, Marks: &r.ours.concealed},
+			{Name: "stretched", Colour: report.Green, Marks: &r.ours.stretched},
+			{Name: "shortened", Colour: report.Teal, Marks: &r.ours.shortened},
+			{Name: "fixed: gaps", Colour: fixedColour, Marks: &r.fixed.concealed},
+		},
+	}
+	if len(r.network.hints.All()) > 0 {
+		chart.Lanes = slices.Insert(chart.Lanes, 0, report.Lane{Name: "hints", Colour: report.Purple, Marks: &r.network.hints})
+	}
+	if about.NoAudio == "" && !r.tape.whole() {
+		chart.Lanes = append(chart.Lanes, report.Lane{Name: "in players", Marks: r.tape.excerpts()})
+	}
+	return chart
+}
+
+func (r *Recorder) ratingChart() report.TimeChart {
+	ratings := func(s replay.Summary) *report.Peaks {
+		// Every period keeps its step: a peak of the ratings would hide the bad ones.
+		peaks := report.NewPeaks(replay.PeriodLength, int(s.Duration/replay.PeriodLength)+1)
+		for _, p := range s.Periods {
+			peaks.Add(p.Start, p.R())
+		}
+		return peaks
+	}
+	return report.TimeChart{
+		Title: fmt.Sprintf("Rating R, for each %.0f s", replay.PeriodLength.Seconds()), Top: 100, Low: true,
+		Series: []report.Series{
+			{Name: fixedName, Pen: report.Pen{Colour: fixedColour}, Peaks: ratings(r.fixed.summary)},
+			{Name: ourName, Pen: report.Pen{Colour: ourColour}, Peaks: ratings(r.ours.summary)},
+		},
+	}
+}

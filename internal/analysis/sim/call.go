@@ -1,0 +1,171 @@
+// Package sim runs a call between two real Sessions in virtual time.
+//
+// One end talks and the other listens. Every 10 ms each writes what its
+// microphone has heard, sends what is due, and pulls what its speaker plays.
+package sim
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/voxkeel/voxkeel"
+	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
+)
+
+const (
+	// Tick is the length of the audio that is written and pulled at a time.
+	Tick = 10 * time.Millisecond
+
+	// Tail is how long a call goes on after its speech, for the last words to be heard.
+	Tail = 2 * time.Second
+
+	// The bytes of IPv4 and UDP in each packet.
+	overhead = 28
+)
+
+// Epoch is time zero as the sessions are told it.
+var Epoch = time.Date(2020, time.January, 1, 0, 0, 0, 0, time.UTC)
+
+// A Hint is given to the listener at a time.
+type Hint struct {
+	At   time.Duration
+	Hint voxkeel.Hint
+}
+
+// Config sets up a [Call].
+type Config struct {
+	// Talker and Listener set up the ends. Their sample rates must be multiples of 100 Hz.
+	Talker, Listener voxkeel.SessionConfig
+
+	Forward, Back Path
+
+	// Fallback, unless nil, lets both ends fall back on bundles. They go by
+	// Carrier, or if that is nil by TCP on the two paths.
+	Fallback *fallback.Config
+	Carrier  Carrier
+
+	// Linger is how much longer than its tail the call may go on, while speech is still on its way in bundles.
+	Linger time.Duration
+
+	// Speech is at the talker's rate. It repeats for Duration, and silence follows.
+	Speech   []int16
+	Duration time.Duration
+
+	// Drift is how much faster the talker's clock and microphone run than the listener's: 1e-4 is 100 ppm.
+	Drift float64
+
+	Hints []Hint // in the order of time
+
+	// OnFrame, unless nil, is given what the listener hears, from the instant
+	// at which the speech starts. An error ends the call.
+	OnFrame func(at time.Duration, frame voxkeel.Frame, pcm []int16) error
+
+	// OnWord, unless nil, is told what became of each part of the speech, in order.
+	OnWord func(Word)
+
+	// OnSend, unless nil, is given each datagram before the path is.
+	OnSend func(at time.Duration, fromTalker bool, datagram voxkeel.Datagram)
+}
+
+// A Call is a simulation under way.
+type Call struct {
+	Talker, Listener *voxkeel.Session
+	Now              time.Duration
+
+	config           Config
+	talker, listener *end
+	spoken           int // samples
+	missed           []fallback.Packet
+}
+
+// New returns a call at time zero. Ends without a seed are given one, so that a call can be repeated.
+func New(config Config) (c *Call, err error) {
+	config.Talker.Sender.Seed, config.Listener.Sender.Seed = cmp.Or(config.Talker.Sender.Seed, 1), cmp.Or(config.Listener.Sender.Seed, 2)
+	if config.Carrier == nil {
+		config.Carrier = newConnection(config.Forward, config.Back)
+	}
+	c = &Call{config: config}
+	if c.talker, err = newEnd(config.Talker, config.Fallback, config.Forward, func(voxkeel.PacketFate) {}); err != nil {
+		return nil, err
+	}
+	c.talker.witness, c.talker.drift = newWitness(&config), config.Drift
+	if c.listener, err = newEnd(config.Listener, config.Fallback, config.Back, c.talker.witness.played); err != nil {
+		return nil, err
+	}
+	c.Talker, c.Listener = c.talker.Session, c.listener.Session
+	return c, nil
+}
+
+// RunUntil moves the call on to a time.
+func (c *Call) RunUntil(ctx context.Context, until time.Duration) error {
+	for ; c.Now < until; c.Now += Tick {
+		if err := context.Cause(ctx); err != nil {
+			return err
+		}
+		if err := c.step(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c *Call) step() error {
+	now, talker, listener := Epoch.Add(c.Now), c.talker, c.listener
+	for hints := &c.config.Hints; len(*hints) > 0 && (*hints)[0].At <= c.Now; *hints = (*hints)[1:] {
+		listener.Hint(now, (*hints)[0].Hint)
+	}
+	talker.receive(c.Now)
+	listener.receive(c.Now)
+	if c.Now > 0 {
+		c.speak(talker.record(c.Now))
+		if err := cmp.Or(c.send(talker, listener), c.send(listener, talker)); err != nil {
+			return err
+		}
+	}
+	if c.config.Fallback != nil {
+		c.config.Carrier.Step(c.Now, c.deliver)
+	}
+	talker.Pull(talker.clock(c.Now), talker.speaker)
+	frame := listener.Pull(now, listener.speaker)
+	if c.config.OnFrame == nil {
+		return nil
+	}
+	return c.config.OnFrame(c.Now, frame, listener.speaker)
+}
+
+// speak fills pcm with what was said in the last tick.
+func (c *Call) speak(pcm []int16) {
+	speech := c.config.Speech
+	if len(speech) == 0 || c.Now > c.config.Duration {
+		clear(pcm)
+		return
+	}
+	for i := range pcm {
+		pcm[i] = speech[(c.spoken+i)%len(speech)]
+	}
+	c.spoken += len(pcm)
+}
+
+func (c *Call) send(from, to *end) error {
+	now := from.clock(c.Now)
+	if err := from.Write(now, from.microphone); err != nil {
+		return err
+	}
+	for d, ok := from.network.Next(now); ok; d, ok = from.network.Next(now) {
+		if c.config.OnSend != nil {
+			c.config.OnSend(c.Now, from == c.talker, d)
+		}
+		if at, delivered := from.path.Carry(c.Now, len(d.Bytes)+overhead); delivered {
+			to.expect(at, d.Bytes)
+		}
+	}
+	for from.fallback != nil {
+		bundle, due := from.fallback.NextBundle(now)
+		if !due {
+			break
+		}
+		c.config.Carrier.Send(c.Now, from == c.talker, bundle)
+	}
+	return nil
+}

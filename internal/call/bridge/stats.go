@@ -1,0 +1,79 @@
+package bridge
+
+import (
+	"time"
+
+	"github.com/voxkeel/voxkeel/internal/audio/dsp"
+)
+
+// Counts add up over a call. All but Sent, SentBytes and RedundancyBytes are of what came from the peer.
+type Counts struct {
+	Sent, SentBytes, RedundancyBytes int64
+
+	Received, Lost, Recovered, Late int64 // packets
+	Refused                         int64 // datagrams of strangers, or forged
+	Digits                          int64
+
+	// Unchanged and Remade count the frames that were played out: as the payload that came, or encoded here.
+	Unchanged, Remade int64
+	Concealed         time.Duration
+}
+
+// Stats describe one leg.
+type Stats struct {
+	Counts
+
+	// Codec is empty until there is an agreement.
+	Codec      string
+	Link, SRTP bool
+
+	// Buffered says that its audio is played out here. The next three are zero otherwise.
+	Buffered bool
+	Delay    time.Duration
+	Rating   float64
+	Waiting  time.Duration // the audio in the buffer
+
+	Jitter, RoundTrip time.Duration
+	Redundancy        string
+}
+
+// Stats returns a side's figures so far.
+func (b *Bridge) Stats(side Side) Stats { return b.legs[side].stats() }
+
+// Fax reports whether the call has been found to be a fax's or a modem's.
+func (b *Bridge) Fax() bool { return b.fax }
+
+func (l *leg) stats() Stats {
+	if l.session == nil {
+		return Stats{Counts: Counts{Refused: l.refused}}
+	}
+	s, before, info := l.session.Stats(), l.earlier, l.codec.Info()
+	stats := Stats{
+		Counts: Counts{
+			Sent:            s.Sender.PacketsSent,
+			SentBytes:       s.Sender.BytesSent,
+			RedundancyBytes: s.Sender.RedundancyBytesSent,
+			Received:        before.Received + s.Receiver.PacketsReceived,
+			Lost:            before.Lost + s.Receiver.PacketsLost,
+			Recovered:       before.Recovered + s.Receiver.PacketsRecovered,
+			Late:            before.Late + s.Receiver.PacketsLate,
+			Concealed:       before.Concealed + dsp.Rate(info.SampleRate).Elapsed(s.Receiver.ConcealedSamples),
+			Refused:         l.refused,
+			Digits:          l.digits,
+			Unchanged:       l.player.unchanged,
+			Remade:          l.player.remade,
+		},
+		Codec: info.Name, Link: l.link, SRTP: l.terms != nil && l.terms.Peer.Suite != "", Buffered: l.player.playing(),
+		Jitter: s.Receiver.Jitter, RoundTrip: s.Sender.RoundTrip, Redundancy: s.Sender.Redundancy,
+	}
+	if stats.Buffered {
+		stats.Delay, stats.Rating, stats.Waiting = s.Receiver.Delay, s.Rating, s.Receiver.Buffered
+	}
+	return stats
+}
+
+// Playing reports whether a side's audio is being buffered. Its datagrams are then of no use until the next frame is due.
+func (b *Bridge) Playing(side Side) bool { return b.legs[side].player.playing() }
+
+// Heard returns when a side's last packet arrived, or the zero time.
+func (b *Bridge) Heard(side Side) time.Time { return b.legs[side].heard }

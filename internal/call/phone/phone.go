@@ -1,0 +1,158 @@
+// Package phone makes a whole call of a SIP dialog, offer and answer, and live media.
+package phone
+
+import (
+	"context"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/voxkeel/voxkeel/internal/call/offer"
+	"github.com/voxkeel/voxkeel/internal/call/sip"
+	"github.com/voxkeel/voxkeel/live"
+)
+
+// Config sets up one call.
+type Config struct {
+	Offer offer.Config
+
+	// Ports is where the media's are opened, as in [live.Listen].
+	Ports netip.AddrPort
+
+	// GiveUp, unless zero, is how long the peer may be silent before it is asked whether it is still there.
+	GiveUp time.Duration
+
+	// Fallback is offered if it has a node. A call that has it outlasts an outage of Outlast, or of any length for zero.
+	Fallback live.Fallback
+	Outlast  time.Duration
+
+	Watcher Watcher
+}
+
+// A Watcher follows a call. Its methods must return promptly, and must not call the [Call]'s.
+type Watcher interface {
+	// Configure returns the settings of the media, without the Media and the Peer, once there is a first agreement.
+	Configure(State) (live.Config, error)
+
+	// Agreed is told of each agreement when it is in force. The first may come while the call still rings.
+	Agreed(*live.Call, State)
+
+	// Happened is told of each event of the media.
+	Happened(live.Event)
+
+	// Unannounced is told why the peer could not be given our new address.
+	Unannounced(error)
+}
+
+// State is what has been agreed.
+type State struct {
+	offer.Agreement
+	Path sip.Path
+
+	// Description is our SDP.
+	Description []byte
+
+	// Holding says that this end has put the call on hold.
+	Holding bool
+}
+
+// A Call has been answered. It is safe for concurrent use. End it with HangUp, also if the peer has.
+type Call struct {
+	config   Config
+	port     uint16
+	dialog   *sip.Dialog
+	watching sync.WaitGroup
+
+	mu          sync.Mutex
+	ports       *live.Ports // until the media has them
+	media       *live.Call
+	negotiator  *offer.Negotiator
+	offered     offer.Negotiator // as it was at the last offer
+	description []byte           // of that offer
+	state       State
+	wantsHold   bool
+	signalsFrom netip.Addr
+	movedTo     netip.Addr
+	closed      bool
+}
+
+// Dial makes a call, as [sip.Endpoint.Dial] does.
+func Dial(ctx context.Context, e *sip.Endpoint, target sip.Target, config Config, progress func(sip.Status)) (*Call, error) {
+	return connect(config, func(p party) (*sip.Dialog, error) { return e.Dial(ctx, target, p, progress) })
+}
+
+// Answer takes a call, as [sip.Incoming.Accept] does.
+func Answer(ctx context.Context, incoming *sip.Incoming, config Config) (*Call, error) {
+	return connect(config, func(p party) (*sip.Dialog, error) { return incoming.Accept(ctx, p) })
+}
+
+func connect(config Config, signal func(party) (*sip.Dialog, error)) (*Call, error) {
+	ports, err := live.Listen(config.Ports)
+	if err != nil {
+		return nil, err
+	}
+	if node := config.Fallback.Node; node != nil {
+		config.Fallback.Local = node.NewAddress()
+		config.Offer.Bundles = offer.Bundles(config.Fallback.Local)
+	}
+	c := &Call{config: config, ports: ports, port: ports.Addr().Port(), negotiator: offer.New(config.Offer, ports.Addr())}
+	if c.dialog, err = signal(party{c}); err != nil {
+		c.closeMedia()
+		return nil, err
+	}
+	media := c.Media()
+	if media == nil { // it ended between our offer and the answer
+		_ = c.HangUp()
+		return nil, context.Cause(c.dialog.Context())
+	}
+	c.watching.Go(func() { c.watchEvents(media) })
+	if config.GiveUp > 0 {
+		c.watching.Go(func() { c.watchSilence(media) })
+	}
+	if media.Stats().Fallback.On {
+		c.watching.Go(func() { c.watchLeaving(media) })
+	}
+	return c, nil
+}
+
+// Dialog returns the call's signalling, whose context says when and why it ended.
+func (c *Call) Dialog() *sip.Dialog { return c.dialog }
+
+// Media returns the call's audio.
+func (c *Call) Media() *live.Call {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.media
+}
+
+// Hold puts the call on hold, or takes it off.
+func (c *Call) Hold(ctx context.Context, hold bool) error {
+	c.mu.Lock()
+	c.wantsHold = hold
+	c.mu.Unlock()
+	err := c.dialog.Reinvite(ctx)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.wantsHold = c.state.Holding
+	return err
+}
+
+// HangUp ends the call and frees all that it holds. It fails if the peer does not confirm that.
+func (c *Call) HangUp() error {
+	c.closeMedia()
+	ctx, cancel := context.WithTimeout(context.Background(), sip.HangUpPatience)
+	defer cancel()
+	defer c.watching.Wait()
+	return c.dialog.HangUp(ctx, sip.ErrHungUp)
+}
+
+func (c *Call) closeMedia() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.closed = true; c.media != nil {
+		_ = c.media.Close()
+	} else if c.ports != nil {
+		_ = c.ports.Close()
+		c.ports = nil
+	}
+}

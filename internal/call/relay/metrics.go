@@ -1,0 +1,113 @@
+package relay
+
+import (
+	"fmt"
+	"net/http"
+	"strconv"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/voxkeel/voxkeel/internal/call/bridge"
+)
+
+const prefix = "voxkeel_relay_"
+
+// The counts of a leg that are published, each for both sides.
+var legCounts = [...]struct {
+	name, help string
+	of         func(*bridge.Counts) float64
+}{
+	{"packets_sent_total", "RTP packets sent to a side.", func(c *bridge.Counts) float64 { return float64(c.Sent) }},
+	{"bytes_sent_total", "Their bytes, with all headers.", func(c *bridge.Counts) float64 { return float64(c.SentBytes) }},
+	{"redundancy_bytes_sent_total", "Those bytes that were redundancy.", func(c *bridge.Counts) float64 { return float64(c.RedundancyBytes) }},
+	{"packets_received_total", "RTP packets received from a side.", func(c *bridge.Counts) float64 { return float64(c.Received) }},
+	{"packets_lost_total", "Packets from a side that did not arrive.", func(c *bridge.Counts) float64 { return float64(c.Lost) }},
+	{"packets_recovered_total", "Packets from a side that redundancy restored.", func(c *bridge.Counts) float64 { return float64(c.Recovered) }},
+	{"packets_late_total", "Packets from a side that came after their time.", func(c *bridge.Counts) float64 { return float64(c.Late) }},
+	{"packets_refused_total", "Datagrams at a side's ports that were not its own.", func(c *bridge.Counts) float64 { return float64(c.Refused) }},
+	{"concealed_seconds_total", "Audio from a side that had to be made up.", func(c *bridge.Counts) float64 { return c.Concealed.Seconds() }},
+}
+
+type metrics struct {
+	registry                *prometheus.Registry
+	calls                   *prometheus.CounterVec
+	forbidden, unsent, busy prometheus.Counter
+	inBundles               prometheus.Gauge
+	lateness, rating        prometheus.Histogram
+	legs                    [len(legCounts)][2]prometheus.Counter
+}
+
+func newMetrics(r *Relay) *metrics {
+	m := &metrics{registry: prometheus.NewRegistry()}
+	m.registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	add := promauto.With(m.registry)
+	gauge := func(name, help string, value func() int) {
+		add.NewGaugeFunc(prometheus.GaugeOpts{Name: prefix + name, Help: help}, func() float64 { return float64(value()) })
+	}
+	counter := func(name, help string, labels ...string) *prometheus.CounterVec {
+		return add.NewCounterVec(prometheus.CounterOpts{Name: prefix + name, Help: help}, labels)
+	}
+	histogram := func(name, help string, bounds ...float64) prometheus.Histogram {
+		return add.NewHistogram(prometheus.HistogramOpts{Name: prefix + name, Help: help, Buckets: bounds})
+	}
+	gauge("active_calls", "Calls that are ringing or under way.", r.Calls)
+	gauge("max_calls", "The limit of calls.", func() int { return r.config.MaxCalls })
+	gauge("loops", "Loops that move audio: one for each core.", func() int { return len(r.loops) })
+	gauge("draining", "1 while new calls are turned away before a stop.", func() int { return map[bool]int{true: 1}[r.isDraining()] })
+	m.inBundles = add.NewGauge(prometheus.GaugeOpts{Name: prefix + "legs_in_bundles", Help: "Legs whose speech is going in bundles, for an outage."})
+	m.calls = counter("calls_total", "Calls that have ended, by the SIP status that the caller was given.", "status")
+	m.calls.WithLabelValues(strconv.Itoa(statusOK))
+	m.forbidden = counter("forbidden_total", "Calls turned away unrecorded, as for their address or their password.").WithLabelValues()
+	m.unsent = counter("send_errors_total", "Datagrams that the system would not send.").WithLabelValues()
+	m.busy = counter("busy_seconds_total", "Time that the loops spent moving audio.").WithLabelValues()
+	m.lateness = histogram("send_lateness_seconds", "How long after its turn, or its arrival if it is not buffered, a packet was sent.",
+		0.001, 0.002, 0.003, 0.004, 0.005, 0.01, 0.02, 0.05, 0.1)
+	// The bounds of G.109's classes of satisfaction.
+	m.rating = histogram("r_factor", "The E-model's rating of each buffered direction, as its call ended.", 50, 60, 70, 80, 90)
+	for i, count := range legCounts {
+		both := counter(count.name, count.help, "side")
+		m.legs[i] = [2]prometheus.Counter{both.WithLabelValues(bridge.Caller.String()), both.WithLabelValues(bridge.Callee.String())}
+	}
+	return m
+}
+
+func (m *metrics) ended(r *Record) {
+	const highest = 699 // a peer may send any number, and each would be a series
+	m.calls.WithLabelValues(strconv.Itoa(min(r.Status, highest))).Inc()
+	for _, p := range []*Playout{r.Caller.Playout, r.Callee.Playout} {
+		if p != nil && p.Rating > 0 {
+			m.rating.Observe(p.Rating)
+		}
+	}
+}
+
+// account adds to the metrics what the call has done since it last did. A loss that is undone by a straggler is not taken back.
+func (c *call) account(b *bridge.Bridge) {
+	for side := range c.counted {
+		counts := b.Stats(bridge.Side(side)).Counts
+		for i, count := range legCounts {
+			if more := count.of(&counts) - c.counted[side][i]; more > 0 {
+				c.relay.metrics.legs[i][side].Add(more)
+				c.counted[side][i] += more
+			}
+		}
+	}
+}
+
+// Handler serves Prometheus's metrics at /metrics, and at /healthz says whether the relay takes calls.
+func (r *Relay) Handler() http.Handler {
+	const scrapesAtOnce = 4
+	mux := http.NewServeMux()
+	mux.Handle("GET /metrics", promhttp.HandlerFor(r.metrics.registry, promhttp.HandlerOpts{MaxRequestsInFlight: scrapesAtOnce, DisableCompression: true}))
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
+		if r.isDraining() {
+			http.Error(w, "draining", http.StatusServiceUnavailable)
+		} else {
+			fmt.Fprintln(w, "ok")
+		}
+	})
+	return mux
+}

@@ -1,0 +1,208 @@
+package courier
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"net/netip"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"github.com/voxkeel/voxkeel"
+	"github.com/voxkeel/voxkeel/codec"
+	"github.com/voxkeel/voxkeel/internal/dtn/bundle"
+	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
+	"github.com/voxkeel/voxkeel/internal/rtp/seal"
+)
+
+// A Call is what a courier needs to know of one.
+type Call struct {
+	Local, Remote Address
+	Host          netip.Addr // the peer's, if it is known
+	Media         voxkeel.Media
+
+	// Suite and Key open the peer's packets. They are kept on disk for as long as its bundles may come.
+	Suite seal.Suite
+	Key   []byte
+
+	// Lifetime is that of a bundle. Zero means the default.
+	Lifetime time.Duration
+
+	Listener Listener
+}
+
+// A Listener is a call's [fallback.Endpoint] behind the call's lock. It is called from the courier's goroutines.
+type Listener interface {
+	PushBundle(payload []byte) (fallback.Range, error)
+	Unheard() (missed fallback.Ranges, from uint64)
+}
+
+// An Ending is how things stood when a call ended.
+type Ending struct {
+	Missed   fallback.Ranges
+	From     uint64
+	Unplayed []fallback.Packet
+	Awaits   bool
+}
+
+// EndingOf returns that of an endpoint.
+func EndingOf(e *fallback.Endpoint) Ending {
+	missed, from := e.Unheard()
+	return Ending{missed, from, e.Unplayed(), e.Awaits()}
+}
+
+// So much speech waits in memory while the spool refuses it: an hour of G.711.
+const maxUnspooled = 32 << 20
+
+// A Route carries one call's bundles, and outlives the call while more may come
+// or go. Its methods never wait, so they may be called with the call's lock held.
+type Route struct {
+	courier  *Courier
+	from, to bundle.EID
+	lifetime time.Duration
+	ctx      context.Context
+	stop     context.CancelCauseFunc
+	wake     chan struct{}
+	arrivals chan arrival
+	ended    chan struct{} // closed once End has been acted on
+
+	mu      sync.Mutex
+	outbox  []fallback.Bundle
+	unsent  int // bytes in it
+	dropped bool
+	host    netip.Addr
+	media   *voxkeel.Media // new
+	ending  *Ending
+
+	keeper // belongs to the route's goroutine
+}
+
+type arrival struct {
+	payload []byte
+	taken   chan error
+}
+
+// Attach starts to carry a call's bundles. Call End when it is over.
+func (c *Courier) Attach(call Call) (*Route, error) {
+	now := time.Now()
+	rec := record{
+		Version: recordVersion, Began: now, Local: call.Local, Remote: call.Remote, Host: call.Host,
+		Suite: call.Suite, Key: bytes.Clone(call.Key), Unsaved: fallback.Everything(),
+		folder: filepath.Join(c.calls, now.UTC().Format("20060102T150405Z-")+rand.Text()[:8]),
+	}
+	codecs := rec.learn(call.Media)
+	return c.start(rec, cmp.Or(call.Lifetime, fallback.DefaultLifetime), call.Listener, codecs)
+}
+
+// resume carries on with a call of an earlier run.
+func (c *Courier) resume(rec record) {
+	if _, err := c.start(rec, 0, nil, nil); err != nil {
+		c.fail(fmt.Errorf("the call in %s: %w", rec.folder, err))
+	}
+}
+
+func (c *Courier) start(rec record, lifetime time.Duration, listener Listener, codecs []codec.Codec) (_ *Route, err error) {
+	r := &Route{
+		courier: c, lifetime: lifetime, host: rec.Host,
+		wake: make(chan struct{}, 1), arrivals: make(chan arrival), ended: make(chan struct{}),
+		keeper: keeper{record: rec, listener: listener, codecs: append(codecs, c.config.Codecs...)},
+	}
+	if r.from, err = bundle.ParseEID(rec.Local.Endpoint); err != nil {
+		return nil, fmt.Errorf("our endpoint: %w", err)
+	}
+	if r.to, err = bundle.ParseEID(rec.Remote.Endpoint); err != nil {
+		return nil, fmt.Errorf("the peer's endpoint: %w", err)
+	}
+	if r.to.IsZero() || r.to.Node() == c.node.ID() {
+		return nil, fmt.Errorf("the peer's endpoint %v is not on another node", r.to)
+	}
+	if r.archive, err = seal.NewArchive(rec.Suite, rec.Key); err != nil {
+		return nil, err
+	}
+	r.ctx, r.stop = context.WithCancelCause(c.ctx)
+	unregister, err := c.node.Register(r.from, r.deliver)
+	if err != nil {
+		r.stop(nil)
+		return nil, err
+	}
+	c.running.Go(func() {
+		r.run()
+		unregister()
+	})
+	return r, nil
+}
+
+// deliver hands a bundle to the route's goroutine. After an error the node keeps it, and tries again.
+func (r *Route) deliver(b *bundle.Bundle) error {
+	if b.Source != r.to {
+		r.courier.fail(fmt.Errorf("a bundle for a call came from %q, who is not in it", b.Source.String()))
+		return nil
+	}
+	a := arrival{bytes.Clone(b.Payload), make(chan error, 1)}
+	select {
+	case r.arrivals <- a:
+		return <-a.taken
+	case <-r.ctx.Done():
+		return context.Cause(r.ctx)
+	}
+}
+
+func (r *Route) change(do func()) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	do()
+	select {
+	case r.wake <- struct{}{}:
+	default:
+	}
+}
+
+// Send queues a bundle for the spool.
+func (r *Route) Send(b fallback.Bundle) {
+	r.change(func() {
+		if r.unsent+len(b.Payload) > maxUnspooled {
+			r.dropped = true
+			return
+		}
+		r.outbox, r.unsent = append(r.outbox, b), r.unsent+len(b.Payload)
+	})
+}
+
+// SetHost says where the peer is now.
+func (r *Route) SetHost(host netip.Addr) { r.change(func() { r.host = host }) }
+
+// SetMedia takes a new agreement.
+func (r *Route) SetMedia(media voxkeel.Media) { r.change(func() { r.media = &media }) }
+
+// End says that the call is over. The channel is closed once its bundles are in
+// the spool and what it has not played is in the inbox. The listener may be called until then.
+func (r *Route) End(ending Ending) <-chan struct{} {
+	r.change(func() { r.ending = &ending })
+	return r.ended
+}
+
+// spool moves the outbox to the node, as far as that takes it.
+func (r *Route) spool() error {
+	for {
+		r.mu.Lock()
+		waiting, dropped := r.outbox, r.dropped
+		r.dropped = false
+		r.mu.Unlock()
+		if dropped {
+			return errors.New("speech is being lost, since the spool has refused it for too long")
+		}
+		if len(waiting) == 0 {
+			return nil
+		}
+		if _, err := r.courier.node.Send(r.from, r.to, waiting[0].Payload, waiting[0].Lifetime); err != nil {
+			return fmt.Errorf("speech is waiting in memory, since the spool refuses it: %w", err)
+		}
+		r.mu.Lock()
+		r.outbox[0], r.outbox, r.unsent = fallback.Bundle{}, r.outbox[1:], r.unsent-len(waiting[0].Payload)
+		r.mu.Unlock()
+	}
+}

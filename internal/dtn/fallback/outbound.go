@@ -1,0 +1,195 @@
+package fallback
+
+import (
+	"slices"
+	"time"
+
+	"github.com/voxkeel/voxkeel/internal/rtp/seal"
+)
+
+const (
+	// A hole is filled at twice the usual pace of packets, which outruns the listener.
+	resendPace  = 10 * time.Millisecond
+	resendBurst = 10 * resendPace
+
+	// A hole that is still reported this long after the round trip has not been filled.
+	resendGrace = 100 * time.Millisecond
+
+	// Short bundles keep a conversation going. While none is acknowledged they
+	// grow, since each costs a write to every disk on its way.
+	shortestBundle = 400 * time.Millisecond
+	longestBundle  = 5 * time.Second
+
+	// A longer list of bundles under way only makes its times more exact.
+	maxShipments = 4096
+)
+
+// outbound is the state of the stream that this end sends.
+type outbound struct {
+	started bool
+	history history
+	last    time.Duration // when the newest packet was sent
+
+	sent, acked      index // the next, and the first that the peer needs
+	oldest, promised index // as in a status
+	bundled          index // the next to go into a bundle
+
+	progress time.Duration // when the peer last had everything, or got more
+	shipped  []shipment    // not yet acknowledged
+
+	resend    Range
+	resendDue time.Duration // of the next packet, or when the last was sent
+}
+
+// A shipment is a bundle that has been handed over.
+type shipment struct {
+	end          index
+	began, ended time.Duration
+}
+
+// add takes in a packet that the session has made.
+func (o *outbound) add(now time.Duration, sequence uint16, wire []byte) {
+	i := seal.Extend(o.sent, sequence)
+	if !o.started {
+		i, o.started = index(sequence), true
+		o.sent, o.acked, o.oldest, o.bundled = i, i, i, i
+	}
+	if o.acked >= o.sent {
+		o.progress = now
+	}
+	o.sent, o.last = i+1, now
+	o.history.packets = append(o.history.packets, sentPacket{i, now, wire})
+	// In steps, so that the rest is seldom moved. What has yet to be bundled stays longer.
+	if kept := o.history.packets; len(kept) > historyPackets {
+		if step := kept[historyPackets/16].index; step <= o.bundled || len(kept) > 2*historyPackets {
+			o.history.forget(step)
+		}
+		if o.acked >= o.promised {
+			o.oldest = max(o.oldest, o.history.packets[0].index)
+		}
+	}
+}
+
+// reported takes in what the peer has, and any hole that it waits at.
+// While bundling, the rest is bundled all the same: the peer may have passed over it.
+func (o *outbound) reported(now time.Duration, s *status, roundTrip time.Duration, bundling bool) {
+	if s.have > o.sent {
+		return
+	}
+	if s.have > o.acked {
+		o.acked, o.progress = s.have, now
+	}
+	if !bundling {
+		o.bundled = max(o.bundled, o.acked)
+	}
+	o.history.forget(min(o.acked, o.bundled))
+	o.shipped = slices.DeleteFunc(o.shipped, func(b shipment) bool { return b.end <= o.acked })
+	finished := o.resend.Start >= o.resend.End
+	// What is promised is in bundles, which bring it anyway.
+	hole := Range{max(s.have, o.promised), min(s.resume, o.sent)}
+	if hole.Start < hole.End && (hole.Start >= o.resend.End || finished && now-o.resendDue > roundTrip+resendGrace) {
+		o.resend, o.resendDue = hole, now
+	}
+}
+
+// roundTrip returns how long ago the packet before an index left, or zero if that is not known.
+func (o *outbound) roundTrip(now time.Duration, have index) time.Duration {
+	if i := slices.IndexFunc(o.shipped, func(b shipment) bool { return b.end >= have }); i >= 0 {
+		if b := o.shipped[i]; b.end == have {
+			return now - b.ended
+		}
+		return 0
+	}
+	if kept := o.history.from(have - 1); len(kept) > 0 && kept[0].index == have-1 {
+		return now - kept[0].at
+	}
+	return 0
+}
+
+// nextResend returns a packet of the hole that is being filled, if one is due.
+func (o *outbound) nextResend(now time.Duration) ([]byte, bool) {
+	if o.resend.Start >= o.resend.End || now < o.resendDue {
+		return nil, false
+	}
+	left := o.history.from(o.resend.Start)
+	if len(left) == 0 || left[0].index >= o.resend.End {
+		o.resend.Start = o.resend.End
+		return nil, false
+	}
+	o.resend.Start, o.resendDue = left[0].index+1, max(o.resendDue, now-resendBurst)+resendPace
+	return left[0].wire, true
+}
+
+// stalled returns how long the peer has needed a packet without getting any.
+func (o *outbound) stalled(now time.Duration) time.Duration {
+	if o.acked >= o.sent {
+		return 0
+	}
+	return now - o.progress
+}
+
+// unbundled returns the packets that are neither acknowledged nor in a bundle.
+func (o *outbound) unbundled() []sentPacket { return o.history.from(o.bundled) }
+
+// cut returns the packets for the next bundle, if it is full or all is set.
+func (o *outbound) cut(now time.Duration, c *Config, room int, all bool) []sentPacket {
+	waiting, span := o.unbundled(), c.BundleTime
+	if len(waiting) == 0 {
+		return nil
+	}
+	n := 0
+	for ; n < len(waiting) && waiting[n].at-waiting[0].at < span && (c.BundlePackets == 0 || n < c.BundlePackets); n++ {
+		if room -= lengthBytes + len(waiting[n].wire); room < 0 {
+			break
+		}
+	}
+	if c.BundlePackets == 0 {
+		span = min(span, max(o.waited(now)/2, shortestBundle), longestBundle)
+	}
+	if full := n < len(waiting) || n == c.BundlePackets || now-waiting[0].at >= span; !full && !all {
+		return nil
+	}
+	waiting = waiting[:max(1, n)]
+	b := shipment{waiting[len(waiting)-1].index + 1, waiting[0].at, now}
+	if o.bundled = b.end; len(o.shipped) == maxShipments {
+		o.shipped[maxShipments-1].end, o.shipped[maxShipments-1].ended = b.end, now
+	} else {
+		o.shipped = append(o.shipped, b)
+	}
+	return waiting
+}
+
+// waited returns how long the oldest bundle has gone without an acknowledgement.
+func (o *outbound) waited(now time.Duration) time.Duration {
+	if len(o.shipped) == 0 {
+		return 0
+	}
+	return now - o.shipped[0].ended
+}
+
+// expire stops promising the bundles that the network has dropped.
+func (o *outbound) expire(now, lifetime time.Duration) {
+	for len(o.shipped) > 0 && now-o.shipped[0].ended > lifetime {
+		o.oldest, o.shipped = max(o.oldest, o.shipped[0].end), o.shipped[1:]
+	}
+}
+
+// abandon has the peer stop waiting for bundles. It is sent again what the history still has.
+func (o *outbound) abandon() {
+	o.oldest, o.promised, o.shipped = o.bundled, 0, nil
+	if len(o.history.packets) > 0 {
+		o.oldest = o.history.packets[0].index
+	}
+}
+
+// undelivered returns the length of the speech that the peer has not acknowledged.
+func (o *outbound) undelivered() time.Duration {
+	switch waiting := o.unbundled(); {
+	case len(o.shipped) > 0:
+		return o.last - o.shipped[0].began
+	case len(waiting) > 0:
+		return o.last - waiting[0].at
+	default:
+		return 0
+	}
+}

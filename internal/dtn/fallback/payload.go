@@ -1,0 +1,101 @@
+package fallback
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+
+	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
+	"github.com/voxkeel/voxkeel/internal/rtp/seal"
+)
+
+const (
+	rtpHeaderBytes = 12
+	lengthBytes    = 2
+
+	// A bundle of this much, with its blocks, still fits one UDP datagram.
+	maxPayloadBytes = 60_000
+)
+
+// A Packet is plain RTP with its place in the stream.
+type Packet struct {
+	Index uint64
+	Bytes []byte
+}
+
+func sequenceOf(rtp []byte) uint16  { return binary.BigEndian.Uint16(rtp[2:]) }
+func timestampOf(rtp []byte) uint32 { return binary.BigEndian.Uint32(rtp[4:]) }
+func sourceOf(rtp []byte) uint32    { return binary.BigEndian.Uint32(rtp[8:]) }
+
+// appendFramed adds a packet to a bundle's payload, behind its length (RFC 4571).
+func appendFramed(payload, packet []byte) []byte {
+	return append(binary.BigEndian.AppendUint16(payload, uint16(len(packet))), packet...)
+}
+
+// An Opener checks and decrypts the packets of a bundle, in any order and as often as asked.
+type Opener interface {
+	OpenStored(packet []byte, rtcp bool, index uint64) ([]byte, error)
+}
+
+// Contents are the plain packets of a bundle.
+type Contents struct {
+	// Media are in the order of sending.
+	Media []Packet
+
+	status  status
+	reports [][]byte
+}
+
+// Span returns the indexes of the media.
+func (c *Contents) Span() Range {
+	if len(c.Media) == 0 {
+		return Range{}
+	}
+	return Range{c.Media[0].Index, c.Media[len(c.Media)-1].Index + 1}
+}
+
+// Unpack reads a bundle's payload, which it may keep. It takes all of it or nothing.
+func Unpack(payload []byte, opener Opener) (Contents, error) {
+	var c Contents
+	if len(payload) > maxPayloadBytes {
+		return c, fmt.Errorf("%d bytes are over the limit of %d", len(payload), maxPayloadBytes)
+	}
+	for first := true; first || len(payload) > 0; first = false {
+		if len(payload) < lengthBytes || len(payload) < lengthBytes+int(binary.BigEndian.Uint16(payload)) {
+			return Contents{}, errors.New("a packet runs past the end of the bundle")
+		}
+		end := lengthBytes + int(binary.BigEndian.Uint16(payload))
+		if err := c.add(payload[lengthBytes:end], first, opener); err != nil {
+			return Contents{}, err
+		}
+		payload = payload[end:]
+	}
+	return c, nil
+}
+
+func (c *Contents) add(packet []byte, first bool, opener Opener) (err error) {
+	if first || feedback.IsRTCP(packet) {
+		if packet, err = opener.OpenStored(packet, true, 0); err != nil {
+			return err
+		}
+		if !first {
+			c.reports = append(c.reports, packet)
+		} else if c.status, first = parseStatus(packet); !first {
+			return errors.New("it does not begin with a status of a known version")
+		}
+		return nil
+	}
+	expected := max(c.status.first, c.Span().End)
+	if len(packet) < rtpHeaderBytes || !c.status.is(sending) || sourceOf(packet) != c.status.ssrc {
+		return errors.New("it holds a packet that is not of the call's stream")
+	}
+	i := seal.Extend(expected, sequenceOf(packet))
+	if i < expected || i >= c.status.sent {
+		return errors.New("its packets are out of order")
+	}
+	if packet, err = opener.OpenStored(packet, false, i); err != nil {
+		return err
+	}
+	c.Media = append(c.Media, Packet{i, packet})
+	return nil
+}

@@ -1,0 +1,168 @@
+package fallback
+
+import (
+	"encoding/binary"
+	"time"
+
+	"github.com/voxkeel/voxkeel"
+	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
+)
+
+// A bundle carries no more than the latest few of the session's reports.
+const keptReports = 4
+
+// Next returns the next datagram to send by UDP, already sealed, or false if
+// none is due. It is valid until the next call of any method.
+func (e *Endpoint) Next(now time.Time) (voxkeel.Datagram, bool) {
+	e.advance(now)
+	for d, ok := e.session.Next(now); ok; d, ok = e.session.Next(now) {
+		if d, ok = e.route(d); ok {
+			return d, true
+		}
+	}
+	e.upkeep()
+	if wire, ok := e.out.nextResend(e.now); ok {
+		return voxkeel.Datagram{Bytes: wire}, true
+	}
+	if !e.named {
+		return voxkeel.Datagram{}, false
+	}
+	if e.liveStatusDue() {
+		if packet, err := e.status(false, 0).marshal(); err == nil {
+			return e.seal(packet, true)
+		}
+	}
+	if e.chooser.cause != Live && !e.leaving {
+		if probe, ok := e.prober.next(e.now, e.ssrc); ok {
+			return e.seal(probe, false)
+		}
+	}
+	return voxkeel.Datagram{}, false
+}
+
+func (e *Endpoint) seal(packet []byte, rtcp bool) (voxkeel.Datagram, bool) {
+	wire, err := e.cipher.Seal(e.wire, packet, rtcp)
+	e.wire = wire
+	return voxkeel.Datagram{Bytes: wire, RTCP: rtcp}, err == nil
+}
+
+// route seals one of the session's packets, and reports whether it goes by UDP.
+func (e *Endpoint) route(d voxkeel.Datagram) (voxkeel.Datagram, bool) {
+	if len(d.Bytes) < rtpHeaderBytes {
+		return d, false
+	}
+	if feedback.IsRTCP(d.Bytes) {
+		e.ssrc, e.named = binary.BigEndian.Uint32(d.Bytes[4:]), true
+		d, ok := e.seal(d.Bytes, true)
+		if ok && e.config.Paper && e.peer.mediaInBundles {
+			e.reports = append(e.reports[max(0, len(e.reports)+1-keptReports):], append([]byte(nil), d.Bytes...))
+			return d, false
+		}
+		return d, ok
+	}
+	wire, err := e.cipher.Seal(e.out.history.buffer(), d.Bytes, false)
+	if err != nil {
+		return d, false
+	}
+	e.schedule.news = e.schedule.news || !e.out.started
+	e.ssrc, e.named = sourceOf(d.Bytes), true
+	e.out.add(e.now, sequenceOf(d.Bytes), wire)
+	if e.config.Paper && !e.bundling() {
+		e.out.bundled = e.out.sent
+	}
+	// An end that hears nothing cannot know that nothing gets through, and a peer with no status may take no bundles.
+	return voxkeel.Datagram{Bytes: wire}, e.chooser.cause == Live || !e.config.Paper && (e.isDeaf() || !e.peer.known || e.out.stalled(e.now) > e.config.patience())
+}
+
+// upkeep does what depends on the time alone.
+func (e *Endpoint) upkeep() {
+	was := e.chooser.cause
+	e.chooser.tick(e.view())
+	e.switched(was)
+	e.out.expire(e.now, e.config.Lifetime)
+	e.in.release(e.now)
+	e.backlog.feed(e.at)
+}
+
+func (e *Endpoint) view() view {
+	v := view{
+		now: e.now, unheard: e.now - e.peer.heard, stalled: e.out.stalled(e.now), waited: e.out.waited(e.now), roundTrip: e.peer.roundTrip,
+		overrun: len(e.out.unbundled()) > historyPackets*3/4, known: e.peer.known, answers: e.answers(),
+	}
+	if len(e.out.shipped) > 0 {
+		v.length = min(e.out.shipped[0].ended-e.out.shipped[0].began, longestBundle)
+	}
+	return v
+}
+
+func (e *Endpoint) bundling() bool { return e.chooser.cause != Live || e.closing }
+
+// answers reports whether the peer has sent a status, or may yet.
+func (e *Endpoint) answers() bool { return e.peer.known || e.now-e.peer.since <= e.config.patience() }
+
+func (e *Endpoint) isDeaf() bool { return e.now-e.peer.heard > e.config.patience() }
+
+// switched acts on the chooser's decision, if it has changed.
+func (e *Endpoint) switched(was Cause) {
+	is := e.chooser.cause
+	if (is == Live) == (was == Live) {
+		return
+	}
+	e.schedule.news = true
+	switch {
+	case e.config.Paper:
+		e.closing = is == Live
+		if e.out.promised = everything; is == Live {
+			e.out.promised = e.out.sent
+		}
+	case is != Live:
+		e.out.promised, e.out.resend = everything, Range{}
+	case e.chooser.failed:
+		e.out.abandon()
+	default:
+		e.out.promised, e.closing = e.out.sent, true // a last bundle takes the rest
+	}
+}
+
+// A Bundle is a payload for the peer's endpoint.
+type Bundle struct {
+	Payload []byte
+
+	// Lifetime is how long it is worth carrying.
+	Lifetime time.Duration
+}
+
+// A report that takes longer than this tells nothing of the path any more.
+const reportLifetime = time.Minute
+
+// NextBundle returns the next bundle to send, or false if none is due. It is the caller's to keep.
+func (e *Endpoint) NextBundle(now time.Time) (Bundle, bool) {
+	e.advance(now)
+	var media []sentPacket
+	if e.bundling() {
+		const headRoom = 2048 // for the status and the reports
+		media = e.out.cut(e.now, &e.config, maxPayloadBytes-headRoom, e.closing)
+		e.closing = e.closing && len(e.out.unbundled()) > 0
+	}
+	if len(media) == 0 && (!e.named || !e.bundleStatusDue()) {
+		return Bundle{}, false
+	}
+	b, first := Bundle{Lifetime: min(reportLifetime, e.config.Lifetime)}, e.out.sent
+	if len(media) > 0 {
+		b.Lifetime, first = e.config.Lifetime, media[0].index
+	}
+	head, err := e.status(true, first).marshal()
+	sealed, ok := e.seal(head, true)
+	if err != nil || !ok {
+		return Bundle{}, false
+	}
+	b.Payload = appendFramed(nil, sealed.Bytes)
+	for _, report := range e.reports {
+		b.Payload = appendFramed(b.Payload, report)
+	}
+	for _, p := range media {
+		b.Payload = appendFramed(b.Payload, p.wire)
+	}
+	e.reports = nil
+	return b, true
+}

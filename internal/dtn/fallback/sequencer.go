@@ -1,0 +1,246 @@
+package fallback
+
+import (
+	"bytes"
+	"time"
+
+	"github.com/voxkeel/voxkeel/internal/rtp/seal"
+)
+
+const (
+	// So many packets are a word, and past what redundancy or concealment can restore.
+	longGap = 10
+
+	// Packets that were lost while nothing at all came for this long fell to an outage, however few they are.
+	brokenAfter = 500 * time.Millisecond
+
+	// The rest of a hole that was being filled is given up if it is short, once newer packets have come for this long.
+	fillPatience = 100 * time.Millisecond
+
+	// Later speech waits for a hole for this long.
+	holePatience = 30 * time.Second
+
+	// A packet that was overtaken by more than this is too late.
+	maxOvertaken = 64
+
+	// After this long unheard, the peer may have sent more than a sequence number can tell.
+	lostAfter = time.Minute
+
+	// So many packets wait for the status that tells their place: 5 s of them.
+	maxParked = 256
+)
+
+// A sequencer puts the peer's packets in order, whichever way they came, and
+// lets each through once. A short gap is ordinary loss. At a long one it waits.
+type sequencer struct {
+	started bool
+	peer    status // the newest
+	still   bool   // it has sent nothing between its last two, or will send no more
+	next    index
+	held    queue
+	parked  [][]byte // SRTP would take a second sending of these for a replay
+	passed  uint64   // a bit for each of the latest packets that was taken for lost
+	owed    index    // a gap before this is waited at, however short
+	filling index    // the end of the last hole that was waited at
+
+	heard    time.Duration // when anything last came by UDP
+	broken   bool          // there has been a break in that, since placed
+	placed   time.Duration // when that last told how far the peer has come
+	released time.Duration // when the packet before next was let through
+	waiting  time.Duration // since when later packets have been held, with no progress; zero with no hole
+
+	impatient bool // no gap is waited at
+	skip      bool // none is that only bundles can fill
+
+	unknown  bool // packets have passed before the first status
+	sequence uint16
+
+	missed         Ranges // what was not waited for
+	expected, lost int64  // live packets
+
+	deliver func(p Packet, late bool) // may keep the bytes of a late packet only
+}
+
+// told takes in the peer's newest status.
+func (q *sequencer) told(now time.Duration, s *status, viaBundle bool) {
+	if !s.is(sending) {
+		return
+	}
+	if !q.started {
+		if q.started, q.next = true, s.oldest; q.unknown {
+			q.next = max(s.oldest, seal.Extend(s.sent, q.sequence)+1)
+		}
+	}
+	if s.promised == 0 && q.peer.promised > 0 {
+		q.owed = 0 // it has given bundles up, and its path may be too bad to ask for every packet
+	}
+	if q.still, q.peer = s.sent == q.peer.sent || s.is(leaving), *s; !viaBundle {
+		q.placed = now
+		q.unpark(now)
+		q.reached(now, s.sent)
+	}
+}
+
+// hear notes that the live path works.
+func (q *sequencer) hear(now time.Duration) {
+	q.broken, q.heard = q.broken || now-q.heard >= brokenAfter, now
+}
+
+// reached notes that everything before i has been sent. After a break, that
+// is owed if it is little, or if the break may have cut into the filling of a hole.
+func (q *sequencer) reached(now time.Duration, i index) {
+	if i < q.horizon() {
+		return // it was sent again, or overtaken
+	}
+	if q.broken && (i < q.next+longGap || q.waiting > 0) {
+		q.owed = i
+	}
+	q.broken, q.placed = false, now
+}
+
+// adrift reports whether a sequence number alone does not tell a packet's place.
+func (q *sequencer) adrift(now time.Duration) bool {
+	return !q.started && !q.unknown || q.started && now-q.placed > lostAfter
+}
+
+// park keeps a live packet until the next status.
+func (q *sequencer) park(rtp []byte) {
+	if len(q.parked) < maxParked {
+		q.parked = append(q.parked, bytes.Clone(rtp))
+	}
+}
+
+func (q *sequencer) unpark(now time.Duration) {
+	for _, rtp := range q.parked {
+		q.live(now, rtp)
+	}
+	q.parked = nil
+}
+
+// live takes in an RTP packet that has come by UDP.
+func (q *sequencer) live(now time.Duration, rtp []byte) {
+	if !q.started || sourceOf(rtp) != q.peer.ssrc {
+		q.unknown, q.sequence = true, sequenceOf(rtp)
+		q.deliver(Packet{Bytes: rtp}, false)
+		return
+	}
+	p := Packet{seal.Extend(q.horizon(), sequenceOf(rtp)), rtp}
+	q.reached(now, p.Index)
+	switch {
+	case p.Index < q.next:
+		if q.next-p.Index <= maxOvertaken && q.passed&bitOf(p.Index) != 0 {
+			q.letThrough(p, false)
+		}
+	case len(q.held.packets) == 0 && q.waiting == 0 && (p.Index == q.next || q.passable(p.Index)):
+		q.pass(p.Index)
+		q.next, q.released, q.expected = p.Index+1, now, q.expected+1
+		q.letThrough(p, false)
+	default:
+		q.add(now, p)
+	}
+}
+
+func bitOf(i index) uint64 { return 1 << (i % maxOvertaken) }
+
+func (q *sequencer) letThrough(p Packet, late bool) {
+	q.passed &^= bitOf(p.Index)
+	q.deliver(p, late)
+}
+
+// add takes in packets that are late, or have to wait, and reports whether any is new.
+func (q *sequencer) add(now time.Duration, packets ...Packet) (news bool) {
+	for _, p := range packets {
+		news = p.Index >= q.next && q.held.insert(p) || news
+	}
+	q.release(now)
+	return news
+}
+
+// release lets through whatever need wait no longer.
+func (q *sequencer) release(now time.Duration) {
+	for q.started {
+		end, holding := q.hole(), len(q.held.packets) > 0
+		switch {
+		case holding && end <= q.next:
+			if first := q.held.pop(); end == q.next {
+				q.next, q.released, q.waiting = end+1, now, 0
+				q.letThrough(first, true)
+			}
+		case end <= q.next:
+			q.waiting = 0
+			return
+		case q.next < q.peer.oldest:
+			q.giveUp(min(end, q.peer.oldest))
+		case q.passable(end):
+			q.pass(end)
+		case holding && q.waiting > 0 && now-q.waiting > holePatience, q.held.full():
+			q.giveUp(end)
+		default:
+			if q.filling = end; q.waiting == 0 || !holding {
+				q.waiting = max(now, 1)
+			}
+			return
+		}
+	}
+}
+
+// passable reports whether the gap up to end is loss, rather than a hole to wait at.
+func (q *sequencer) passable(end index) bool {
+	holding := len(q.held.packets) > 0
+	switch {
+	case q.impatient:
+		return true
+	case !q.peer.is(resends):
+		return holding || !q.peer.is(inBundles)
+	case q.next < q.peer.promised:
+		return q.skip && holding
+	case q.next < q.owed || end-q.next >= longGap:
+		return false
+	case q.next < q.filling && end >= q.filling:
+		return q.placed-q.released > fillPatience
+	default:
+		return true
+	}
+}
+
+// pass goes on at end.
+func (q *sequencer) pass(end index) {
+	if gap := end - q.next; gap >= longGap || gap > 0 && q.peer.is(inBundles) {
+		q.giveUp(end)
+	}
+	for ; q.next < end; q.next++ {
+		q.passed, q.expected, q.lost = q.passed|bitOf(q.next), q.expected+1, q.lost+1
+	}
+}
+
+// giveUp goes on at end, and notes that the packets before it may yet come in a bundle.
+func (q *sequencer) giveUp(end index) {
+	if end > q.next {
+		if gap := int64(end - q.next); !q.peer.is(resends) && !q.peer.is(inBundles) {
+			q.expected, q.lost = q.expected+gap, q.lost+gap
+		}
+		q.missed, q.next, q.waiting, q.passed = q.missed.with(Range{q.next, end}), end, 0, 0
+	}
+}
+
+// horizon returns the first index that is not known to have been sent.
+func (q *sequencer) horizon() index {
+	if held := q.held.packets; len(held) > 0 {
+		return max(q.peer.sent, held[len(held)-1].Index+1)
+	}
+	return max(q.peer.sent, q.next)
+}
+
+// hole returns the end of the hole that is being waited at, or zero.
+func (q *sequencer) hole() index {
+	switch {
+	case len(q.held.packets) > 0:
+		return q.held.packets[0].Index
+	case q.peer.sent <= q.next:
+		return 0
+	case !q.still && q.peer.sent-q.next < longGap && q.passable(q.peer.sent):
+		return 0 // it may be the start of a long gap
+	default:
+		return q.peer.sent
+	}
+}

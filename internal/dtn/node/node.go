@@ -1,0 +1,223 @@
+// Package node runs a bundle node: a router on a spool, sockets and the wall clock.
+//
+// A Node is safe for concurrent use. Its methods can wait for the disk, so keep
+// them off the goroutine that feeds a sound card.
+package node
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/voxkeel/voxkeel/internal/dtn/bundle"
+	"github.com/voxkeel/voxkeel/internal/dtn/route"
+	"github.com/voxkeel/voxkeel/internal/dtn/spool"
+)
+
+// How often bundles are expired, and those that were put off are looked at again.
+const tick = 250 * time.Millisecond
+
+// ErrClosed is returned after Close.
+var ErrClosed = errors.New("the bundle node is closed")
+
+// Config sets up a Node. The zero value works.
+type Config struct {
+	// ID names the node. Zero means the spool's, which is random for a new one.
+	ID bundle.EID
+
+	// Spool is the path of the spool. Empty means the first in [Folder] that no other process is using.
+	Spool string
+
+	// Listen is the address for TCP, and for UDP once a neighbour uses that. Empty
+	// means a free port on loopback. With ":0", the node outlasts a change of address.
+	Listen string
+
+	// MaxBytes and MaxAge bound the spool, as in [route.Config].
+	MaxBytes int64
+	MaxAge   time.Duration
+
+	// Keepalive is in whole seconds. A connection that is silent for three is replaced. Zero means 1 s.
+	Keepalive time.Duration
+
+	// OnEvent, unless nil, is called from one goroutine, in order. It may call any method but Close.
+	OnEvent func(route.Event)
+}
+
+// A Node stores bundles, and passes them to its neighbours and its endpoints.
+type Node struct {
+	config   Config
+	spool    *spool.Spool
+	listener net.Listener
+	events   *events
+
+	ctx     context.Context
+	stop    context.CancelFunc
+	running sync.WaitGroup
+	closing func() error
+
+	mu         sync.Mutex
+	router     *route.Router
+	links      map[*link]bool
+	neighbours []*neighbour
+	udp        *net.UDPConn // nil until a neighbour needs it
+	complained time.Time    // of a stranger
+}
+
+// Open starts a node, which carries on with whatever its spool holds.
+func Open(config Config) (_ *Node, err error) {
+	config.Keepalive = cmp.Or(config.Keepalive, time.Second)
+	if config.Keepalive < time.Second {
+		return nil, fmt.Errorf("the keepalive must be at least 1s, not %v", config.Keepalive)
+	}
+	if config.ID != config.ID.Node() {
+		return nil, fmt.Errorf("%v is an endpoint; its node's ID is %v", config.ID, config.ID.Node())
+	}
+	n := &Node{config: config, links: map[*link]bool{}, events: newEvents(config.OnEvent)}
+	if n.listener, err = net.Listen("tcp", cmp.Or(config.Listen, "127.0.0.1:0")); err != nil {
+		return nil, err
+	}
+	if n.spool, err = openSpool(config.Spool, config.ID); err != nil {
+		return nil, errors.Join(err, n.listener.Close())
+	}
+	n.router, err = route.New(route.Config{ID: n.ID(), Store: n.spool, MaxBytes: config.MaxBytes, MaxAge: config.MaxAge, OnEvent: n.events.add})
+	if err != nil {
+		return nil, errors.Join(err, n.listener.Close(), n.spool.Close())
+	}
+	n.ctx, n.stop = context.WithCancel(context.Background())
+	n.closing = sync.OnceValue(n.close)
+	go n.events.run()
+	n.running.Go(n.accept)
+	n.running.Go(func() {
+		for pause(n.ctx, tick) {
+			n.change(func() { n.router.Expire(time.Now()) })
+		}
+	})
+	return n, nil
+}
+
+// Close says goodbye to the neighbours, and returns once every callback has.
+// What is undelivered stays in the spool.
+func (n *Node) Close() error { return n.closing() }
+
+func (n *Node) close() error {
+	n.change(n.stop) // under the lock, so that no goroutine starts after the wait has
+	err := n.listener.Close()
+	if n.udp != nil {
+		err = errors.Join(err, n.udp.Close())
+	}
+	n.running.Wait()
+	n.events.close()
+	return errors.Join(err, n.spool.Close())
+}
+
+// ID returns the node's ID.
+func (n *Node) ID() bundle.EID { return n.spool.Node() }
+
+// Addr returns the address that the node listens on.
+func (n *Node) Addr() netip.AddrPort { return addressOf(n.listener.Addr()) }
+
+// Send returns once the bundle is on the disk. It is among the Undelivered until
+// a Delivered or a Dropped event names it, which may be before Send has returned.
+func (n *Node) Send(from, to bundle.EID, payload []byte, lifetime time.Duration) (id bundle.ID, err error) {
+	err = n.whileOpen(func() (err error) {
+		id, err = n.router.Send(time.Now(), from, to, payload, lifetime)
+		return err
+	})
+	return id, err
+}
+
+// Register gives the bundles for one of the node's endpoints to deliver, one at a
+// time, starting with those that have waited. A bundle leaves the spool when
+// deliver returns nil; after an error or a crash it is given again.
+//
+// unregister waits for a call of deliver to end, so deliver must not call it.
+func (n *Node) Register(endpoint bundle.EID, deliver func(*bundle.Bundle) error) (unregister func(), err error) {
+	err = n.whileOpen(func() error {
+		contact, err := n.router.Register(endpoint)
+		if err != nil {
+			return err
+		}
+		ctx, cancel := context.WithCancel(n.ctx)
+		l, ended := n.newLink(contact), make(chan struct{})
+		unregister = func() { cancel(); <-ended }
+		n.running.Go(func() {
+			defer close(ended)
+			l.pump(ctx, endpoint.String(), func(t route.Transfer) (route.Outcome, error) { return route.Taken, deliver(t.Bundle) })
+		})
+		return nil
+	})
+	return unregister, err
+}
+
+// Undelivered returns the bundles from Send that are not known to have reached
+// their destination's node, oldest first. It includes those of an earlier run.
+func (n *Node) Undelivered() []route.Held {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.router.Undelivered()
+}
+
+// A Status is a node's state at one moment.
+type Status struct {
+	route.Stats
+	Queue      []route.Held
+	Neighbours []NeighbourStatus
+}
+
+// NeighbourStatus says whether there is a session with a neighbour. UDP has none.
+type NeighbourStatus struct {
+	Neighbour
+	Connected bool
+}
+
+// Status returns the node's state. It still works after Close.
+func (n *Node) Status() Status {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	status := Status{Stats: n.router.Stats(), Queue: n.router.Queue()}
+	for _, nb := range n.neighbours {
+		status.Neighbours = append(status.Neighbours, NeighbourStatus{nb.Neighbour, nb.sessions > 0})
+	}
+	return status
+}
+
+// change runs work under the lock, and then has every link look for bundles.
+func (n *Node) change(work func()) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	work()
+	for l := range n.links {
+		signal(l.wake)
+	}
+}
+
+func (n *Node) whileOpen(work func() error) (err error) {
+	n.change(func() {
+		if err = ErrClosed; n.ctx.Err() == nil {
+			err = work()
+		}
+	})
+	return err
+}
+
+func signal(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
+
+// pause waits, and returns false if ctx ends first.
+func pause(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
+	}
+}

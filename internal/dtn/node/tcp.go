@@ -1,0 +1,153 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"slices"
+
+	"github.com/voxkeel/voxkeel/internal/dtn/bundle"
+	"github.com/voxkeel/voxkeel/internal/dtn/route"
+	"github.com/voxkeel/voxkeel/internal/dtn/tcpcl"
+)
+
+// maxIncoming bounds the connections that neighbours have made, and so the memory for their transfers.
+const maxIncoming = 256
+
+func (n *Node) accept() {
+	places := make(chan struct{}, maxIncoming)
+	for n.ctx.Err() == nil {
+		conn, err := n.listener.Accept()
+		if err != nil {
+			n.complain(n.Addr(), err) // such as too many open files
+			pause(n.ctx, tick)
+			continue
+		}
+		from := addressOf(conn.RemoteAddr())
+		n.mu.Lock()
+		known := len(n.neighboursAt(from.Addr(), false)) > 0
+		n.mu.Unlock()
+		if err = errStranger; known && len(places) == maxIncoming {
+			err = fmt.Errorf("there are %d connections already", maxIncoming)
+		} else if known {
+			places <- struct{}{}
+			n.running.Go(func() {
+				defer func() { <-places }()
+				if err := n.runIncoming(conn, from); err != nil {
+					n.complain(from, err)
+				}
+			})
+			continue
+		}
+		_ = conn.Close()
+		n.complain(from, err)
+	}
+}
+
+// runIncoming and runOutgoing return an error only if no session began.
+func (n *Node) runIncoming(conn net.Conn, from netip.AddrPort) error {
+	var nb *neighbour
+	interrupt := context.AfterFunc(n.ctx, func() { _ = conn.Close() })
+	session, err := tcpcl.Accept(conn, func(peer tcpcl.Init) (_ tcpcl.Init, err error) {
+		if nb, err = n.identify(peer, from.Addr(), nil); err != nil {
+			return tcpcl.Init{}, err
+		}
+		return n.introduction(nb), nil
+	})
+	if interrupt(); err == nil {
+		n.run(nb, session, from)
+	}
+	return err
+}
+
+func (n *Node) runOutgoing(nb *neighbour, conn net.Conn) error {
+	to := addressOf(conn.RemoteAddr())
+	interrupt := context.AfterFunc(nb.ctx, func() { _ = conn.Close() })
+	session, err := tcpcl.Open(conn, n.introduction(nb), func(peer tcpcl.Init) error {
+		_, err := n.identify(peer, to.Addr(), nb)
+		return err
+	})
+	if interrupt(); err == nil {
+		n.run(nb, session, to)
+	}
+	return err
+}
+
+// idOf returns the node ID that a peer announces. It need announce none.
+func idOf(peer tcpcl.Init) (id bundle.EID, err error) {
+	if peer.NodeID != "" {
+		id, err = bundle.ParseEID(peer.NodeID)
+	}
+	return id.Node(), err
+}
+
+// identify returns the neighbour that a peer is: the one that was dialled, if
+// any. An ID that is configured for one address cannot be claimed from another.
+func (n *Node) identify(peer tcpcl.Init, ip netip.Addr, dialled *neighbour) (*neighbour, error) {
+	id, err := idOf(peer)
+	if err != nil {
+		return nil, err
+	}
+	if id == n.ID() {
+		return nil, errors.New("it has this node's own ID")
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	named := func(nb *neighbour) bool { return !id.IsZero() && nb.ID == id }
+	here := n.neighboursAt(ip, false)
+	claimable := slices.ContainsFunc(here, named) || !slices.ContainsFunc(n.neighbours, named)
+	if dialled != nil {
+		here = []*neighbour{dialled}
+	}
+	i := slices.IndexFunc(here, named)
+	if i < 0 && claimable {
+		i = slices.IndexFunc(here, func(nb *neighbour) bool { return nb.ID.IsZero() && nb.Port == 0 })
+	}
+	if i < 0 && claimable {
+		i = slices.IndexFunc(here, func(nb *neighbour) bool { return nb.ID.IsZero() })
+	}
+	if i < 0 {
+		return nil, fmt.Errorf("it calls itself %v, which is not a neighbour's ID at that address", id)
+	}
+	return here[i], nil
+}
+
+func (n *Node) introduction(nb *neighbour) tcpcl.Init {
+	init := tcpcl.Init{NodeID: n.ID().String(), Keepalive: n.config.Keepalive, MaxTransfer: bundle.MaxSize}
+	if nb.Role == route.Carrier {
+		n.mu.Lock()
+		defer n.mu.Unlock()
+		for _, key := range n.router.Summary() {
+			init.Summary = append(init.Summary, key[:]...)
+		}
+	}
+	return init
+}
+
+func (n *Node) run(nb *neighbour, session *tcpcl.Session, address netip.AddrPort) {
+	peer := route.Peer{Address: address.Addr().String(), Role: nb.Role, MaxSize: session.Peer.MaxTransfer}
+	peer.ID, _ = idOf(session.Peer) // identify has checked it
+	const keyBytes = len(bundle.Key{})
+	for keys := session.Peer.Summary; len(keys) >= keyBytes; keys = keys[keyBytes:] {
+		peer.Summary = append(peer.Summary, bundle.Key(keys))
+	}
+	name := fmt.Sprintf("%v at %v", peer.ID, address)
+	var l *link
+	n.change(func() {
+		nb.sessions++
+		n.events.add(route.Event{Kind: route.Connected, Peer: name})
+		l = n.newLink(n.router.Connect(peer))
+	})
+	err := session.Run(nb.ctx, l, l.wake)
+	if errors.Is(err, context.Canceled) {
+		err = nil
+	}
+	l.close()
+	n.change(func() {
+		nb.sessions--
+		n.events.add(route.Event{Kind: route.Disconnected, Peer: name, Err: err})
+		signal(nb.idle)
+	})
+}

@@ -1,0 +1,107 @@
+package route
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/voxkeel/voxkeel/internal/dtn/bundle"
+)
+
+// An EventKind says what happened.
+type EventKind int
+
+// The kinds of event.
+const (
+	Delivered    EventKind = iota // a bundle of our own is in its destination's node
+	Dropped                       // a bundle was given up with no word of its delivery
+	Refused                       // a bundle or a connection was not taken
+	Failed                        // something went wrong, and no bundle was lost by it
+	Connected                     // a contact began
+	Disconnected                  // a contact ended
+)
+
+func (k EventKind) String() string {
+	return [...]string{"delivered", "dropped", "refused", "failed", "connected", "disconnected"}[k]
+}
+
+// An Event is something that a node's user may want to know. Fields that do not apply are zero.
+type Event struct {
+	Kind   EventKind
+	Bundle Held
+	Peer   string
+	Err    error
+}
+
+// String describes the event in one line that is safe to print.
+func (e Event) String() string {
+	text := e.Kind.String()
+	if !e.Bundle.Destination.IsZero() {
+		text += fmt.Sprintf(": bundle %v for %v", e.Bundle.ID, e.Bundle.Destination)
+	}
+	if e.Peer != "" {
+		text += ": " + e.Peer
+	}
+	if e.Err != nil {
+		text += ": " + e.Err.Error()
+	}
+	return text
+}
+
+// Held describes a bundle in the queue.
+type Held struct {
+	ID              bundle.ID
+	Destination     bundle.EID
+	PayloadBytes    int
+	Stored, Expires time.Time
+
+	// Own says that this node's user sent it.
+	Own bool
+
+	// Copies counts the other nodes that are known to have it. It starts afresh after a restart.
+	Copies int
+}
+
+// Stats describe the queue, and count bundles since the router was made.
+type Stats struct {
+	Queued int   // bundles
+	Bytes  int64 // as counted against Config.MaxBytes
+
+	Received   int64 // taken from neighbours, without the duplicates
+	Duplicates int64
+	Forwarded  int64 // acknowledged by a neighbour, or sent where none acknowledges
+	Delivered  int64 // given to this node's endpoints
+	Refused    int64
+	Dropped    int64
+}
+
+// Stats returns the figures so far.
+func (r *Router) Stats() Stats { return r.stats }
+
+// Queue returns the bundles that the node holds, oldest first.
+func (r *Router) Queue() []Held { return r.list(func(*entry) bool { return true }) }
+
+// Undelivered returns the user's own bundles that are not known to have reached
+// their destination's node, oldest first.
+func (r *Router) Undelivered() []Held { return r.list(func(e *entry) bool { return e.Own }) }
+
+func (r *Router) list(keep func(*entry) bool) (list []Held) {
+	for _, e := range r.order {
+		if !e.done && keep(e) {
+			list = append(list, e.Held)
+		}
+	}
+	return list
+}
+
+func (r *Router) report(event Event) {
+	switch event.Kind {
+	case Dropped:
+		r.stats.Dropped++
+	case Refused:
+		r.stats.Refused++
+	default:
+	}
+	if r.config.OnEvent != nil {
+		r.config.OnEvent(event)
+	}
+}

@@ -1,0 +1,205 @@
+// Package route decides which bundles a node keeps and where each goes next.
+//
+// It does no I/O but through a [Store], and takes the time as an argument, so a
+// real node and a simulation run the same code. Whoever moves the bytes sets the
+// pace: it opens a [Contact], asks it for the next bundle when the link has
+// room, gives that to the other router's contact, and brings back the outcome.
+// Nothing here is safe for concurrent use.
+package route
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/voxkeel/voxkeel/internal/dtn/bundle"
+)
+
+// The defaults of a Config.
+const (
+	DefaultMaxBytes = 256 << 20 // seven hours of G.711
+	DefaultMaxAge   = 24 * time.Hour
+)
+
+const (
+	// What a record counts for besides its bundle, so that their number is bounded too.
+	recordBytes = 512
+
+	// A bundle's age leaves out its time on links, so a copy can outlive the
+	// original. A record is kept this much longer, to recognise it.
+	remembered = time.Minute
+
+	// A sweep visits every record, and writes to the store.
+	sweepEvery = time.Second
+)
+
+// The reasons that callers may want to tell apart.
+var (
+	ErrFull    = errors.New("the spool is full")
+	ErrExpired = errors.New("its lifetime has ended")
+)
+
+// Config sets up a Router.
+type Config struct {
+	ID    bundle.EID // of the node
+	Store Store      // nil means a new Memory
+
+	// MaxBytes bounds the store. A full one refuses new bundles, and never
+	// drops one that it has taken. Zero means DefaultMaxBytes.
+	MaxBytes int64
+
+	// MaxAge bounds how long a bundle is held, whatever its lifetime. Zero means DefaultMaxAge.
+	MaxAge time.Duration
+
+	// OnEvent, unless nil, is called from inside the router's methods, and must call none.
+	OnEvent func(Event)
+}
+
+// A Router is the forwarding logic of one node.
+type Router struct {
+	config    Config
+	entries   map[bundle.Key]*entry
+	order     []*entry // by arrival
+	contacts  []*Contact
+	sequence  uint64
+	nextSweep time.Time
+	stats     Stats
+}
+
+// An entry is what routing needs of a record.
+type entry struct {
+	Held
+	key       bundle.Key
+	node      bundle.EID // the destination's
+	bytes     int
+	reportDue bool
+	done      bool // only the key and the times are left
+	offers    []offer
+}
+
+// New returns a router that carries on with what is in the store.
+func New(config Config) (*Router, error) {
+	config.MaxBytes, config.MaxAge = cmp.Or(config.MaxBytes, DefaultMaxBytes), cmp.Or(config.MaxAge, DefaultMaxAge)
+	switch {
+	case config.ID.IsZero() || config.ID != config.ID.Node():
+		return nil, fmt.Errorf("%v is not a node ID: want dtn://NAME/ or ipn:NUMBER.0", config.ID)
+	case config.MaxBytes < 0 || config.MaxAge < 0:
+		return nil, errors.New("the spool's limits must be positive")
+	case config.Store == nil:
+		config.Store = Memory{}
+	}
+	r := &Router{config: config, entries: map[bundle.Key]*entry{}}
+	err := config.Store.Load(func(record Record) (err error) {
+		var b *bundle.Bundle
+		if len(record.Data) > 0 {
+			if b, err = bundle.Decode(record.Data); err != nil {
+				return err
+			}
+		}
+		r.index(record, b)
+		return nil
+	})
+	slices.SortStableFunc(r.order, func(a, b *entry) int {
+		return cmp.Or(a.Stored.Compare(b.Stored), cmp.Compare(a.ID.Sequence, b.ID.Sequence))
+	})
+	return r, err
+}
+
+// keep stores a bundle that is new to this node.
+func (r *Router) keep(record Record, b *bundle.Bundle) (*entry, error) {
+	if r.stats.Bytes+int64(recordBytes+len(record.Data)) > r.config.MaxBytes {
+		return nil, fmt.Errorf("%w: it has %d of at most %d bytes", ErrFull, r.stats.Bytes, r.config.MaxBytes)
+	}
+	if err := r.config.Store.Put(record); err != nil {
+		return nil, err
+	}
+	e := r.index(record, b)
+	for _, c := range r.contacts {
+		c.enqueue(e)
+	}
+	return e, nil
+}
+
+func (r *Router) index(record Record, b *bundle.Bundle) *entry {
+	e := &entry{key: record.Key, bytes: len(record.Data), reportDue: record.ReportDue, done: b == nil}
+	if b != nil {
+		e.Held, e.node = describe(b), b.Destination.Node()
+		r.stats.Queued++
+	}
+	e.Stored, e.Expires, e.Own = record.Stored, record.Expires, record.Own
+	r.entries[e.key], r.order = e, append(r.order, e)
+	r.stats.Bytes += int64(recordBytes + e.bytes)
+	return e
+}
+
+func describe(b *bundle.Bundle) Held {
+	return Held{ID: b.ID, Destination: b.Destination, PayloadBytes: len(b.Payload)}
+}
+
+// retire gives up a bundle's data. If the store fails, the bundle comes back
+// after a restart, which costs a duplicate and loses nothing.
+func (r *Router) retire(e *entry) {
+	if err := r.config.Store.Put(Record{Key: e.key, Stored: e.Stored, Expires: e.Expires}); err != nil {
+		r.report(Event{Kind: Failed, Bundle: e.Held, Err: err})
+	}
+	r.release(e)
+}
+
+func (r *Router) release(e *entry) {
+	r.stats.Queued--
+	r.stats.Bytes -= int64(e.bytes)
+	e.done, e.bytes, e.offers = true, 0, nil
+}
+
+// arrived notes that a bundle is in its destination's node.
+func (r *Router) arrived(e *entry) {
+	r.retire(e)
+	if e.Own {
+		r.report(Event{Kind: Delivered, Bundle: e.Held})
+	}
+}
+
+// Expire drops the bundles whose time is up. Call it about once a second.
+func (r *Router) Expire(now time.Time) {
+	if wait := r.nextSweep.Sub(now); wait > 0 && wait <= sweepEvery {
+		return
+	}
+	r.nextSweep = now.Add(sweepEvery)
+	var gone []bundle.Key
+	r.order = slices.DeleteFunc(r.order, func(e *entry) bool {
+		if now.Before(e.Expires) || e.done && now.Before(e.Expires.Add(remembered)) {
+			return false
+		}
+		if !e.done {
+			r.release(e)
+			r.report(Event{Kind: Dropped, Bundle: e.Held, Err: ErrExpired})
+		}
+		r.stats.Bytes -= recordBytes
+		delete(r.entries, e.key)
+		gone = append(gone, e.key)
+		return true
+	})
+	if len(gone) == 0 {
+		return
+	}
+	r.rescan() // the queues of stalled contacts let go of them too
+	if err := r.config.Store.Delete(gone); err != nil {
+		r.report(Event{Kind: Failed, Err: err})
+	}
+}
+
+// MaxSummary bounds a summary to 12 KiB, which a slow link sends in about a second.
+const MaxSummary = 1024
+
+// Summary returns the keys of the latest bundles that this node has or has had.
+// Two carriers swap theirs when they meet, and then send only what is missing.
+func (r *Router) Summary() []bundle.Key {
+	latest := r.order[max(0, len(r.order)-MaxSummary):]
+	keys := make([]bundle.Key, len(latest))
+	for i, e := range latest {
+		keys[i] = e.key
+	}
+	return keys
+}

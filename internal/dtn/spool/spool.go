@@ -1,0 +1,180 @@
+// Package spool keeps a node's bundles in a bbolt file, so that they outlast the process.
+package spool
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"runtime/debug"
+	"time"
+
+	"go.etcd.io/bbolt"
+	bbolterrors "go.etcd.io/bbolt/errors"
+
+	"github.com/voxkeel/voxkeel/internal/dtn/bundle"
+	"github.com/voxkeel/voxkeel/internal/dtn/route"
+)
+
+// version changes whenever an older program would misread the file.
+const version = "1"
+
+var (
+	metaBucket    = []byte("voxkeel-spool")
+	recordsBucket = []byte("records") // its sequence number counts its records
+	versionKey    = []byte("version")
+	nodeKey       = []byte("node")
+)
+
+// The failures that callers may want to tell apart.
+var (
+	ErrDamaged = errors.New("the file is damaged, or is not a spool")
+	ErrInUse   = errors.New("another process is using it")
+)
+
+// bbolt waits for ever for a lock if its timeout is zero, and tries once with this one.
+const noWait = time.Nanosecond
+
+// A Spool is a [route.Store] whose changes are on the disk when they return.
+// One process at a time can have it open.
+type Spool struct {
+	db   *bbolt.DB
+	path string
+	node bundle.EID
+}
+
+// Open checks and opens the spool at path. If there is none, it makes one for the
+// given node, which only its owner can read. It never changes a file that it refuses.
+func Open(path string, node bundle.EID) (*Spool, error) {
+	s := &Spool{path: path, node: node}
+	info, err := os.Stat(path)
+	fresh := err != nil || info.Size() == 0
+	if !fresh {
+		if err := s.inspect(); err != nil {
+			return nil, s.describe(err)
+		}
+	}
+	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+		return nil, s.describe(err)
+	}
+	if s.db, err = bbolt.Open(path, 0o600, &bbolt.Options{Timeout: noWait}); err != nil {
+		if fresh && !errors.Is(err, bbolterrors.ErrTimeout) {
+			_ = os.Truncate(path, 0) // half a header would pass for damage once the disk has room
+		}
+		return nil, s.describe(err)
+	}
+	if err := s.within(s.db.Update, s.begin); err != nil {
+		return nil, errors.Join(err, s.db.Close())
+	}
+	return s, nil
+}
+
+// begin sets up a new file, or reads the node's ID from an old one.
+func (s *Spool) begin(tx *bbolt.Tx) error {
+	if !isBlank(tx) {
+		return s.readMeta(tx)
+	}
+	if s.node.IsZero() {
+		return errors.New("no node has used it yet")
+	}
+	meta, err := tx.CreateBucket(metaBucket)
+	if err != nil {
+		return err
+	}
+	_, err = tx.CreateBucket(recordsBucket)
+	return errors.Join(err, meta.Put(versionKey, []byte(version)), meta.Put(nodeKey, sealed(nodeKey, []byte(s.node.String()))))
+}
+
+func isBlank(tx *bbolt.Tx) bool {
+	first, _ := tx.Cursor().First()
+	return first == nil
+}
+
+func (s *Spool) readMeta(tx *bbolt.Tx) error {
+	meta := tx.Bucket(metaBucket)
+	if meta == nil {
+		return ErrDamaged
+	}
+	if given := meta.Get(versionKey); string(given) != version {
+		return fmt.Errorf("it has version %.20q, and this program reads version %s", given, version)
+	}
+	node, ok := unsealed(nodeKey, meta.Get(nodeKey))
+	if !ok || s.node.UnmarshalText(node) != nil || tx.Bucket(recordsBucket) == nil {
+		return ErrDamaged
+	}
+	return nil
+}
+
+// Node returns the ID of the node that the spool was made for.
+func (s *Spool) Node() bundle.EID { return s.node }
+
+// Close releases the file.
+func (s *Spool) Close() error { return s.describe(s.db.Close()) }
+
+// Load visits every record.
+func (s *Spool) Load(visit func(route.Record) error) error {
+	return s.within(s.db.View, func(tx *bbolt.Tx) error { return eachRecord(tx, visit) })
+}
+
+// Get returns a record.
+func (s *Spool) Get(key bundle.Key) (record route.Record, err error) {
+	err = s.within(s.db.View, func(tx *bbolt.Tx) (err error) {
+		record, err = decodeRecord(key[:], tx.Bucket(recordsBucket).Get(key[:]))
+		record.Data = append([]byte(nil), record.Data...)
+		return err
+	})
+	return record, err
+}
+
+// Put adds or replaces a record.
+func (s *Spool) Put(record route.Record) error {
+	return s.within(s.db.Update, func(tx *bbolt.Tx) error {
+		records := tx.Bucket(recordsBucket)
+		if records.Get(record.Key[:]) == nil {
+			if _, err := records.NextSequence(); err != nil {
+				return err
+			}
+		}
+		return records.Put(record.Key[:], encodeRecord(record))
+	})
+}
+
+// Delete removes records.
+func (s *Spool) Delete(keys []bundle.Key) error {
+	return s.within(s.db.Update, func(tx *bbolt.Tx) error {
+		records := tx.Bucket(recordsBucket)
+		for _, key := range keys {
+			if records.Get(key[:]) == nil {
+				continue
+			}
+			if err := errors.Join(records.Delete(key[:]), records.SetSequence(records.Sequence()-1)); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+// within runs a transaction. bbolt panics or faults on a file that goes bad while it is open.
+func (s *Spool) within(transaction func(func(*bbolt.Tx) error) error, work func(*bbolt.Tx) error) (err error) {
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("%w: %v", ErrDamaged, cause)
+		}
+		err = s.describe(err)
+	}()
+	return transaction(work)
+}
+
+func (s *Spool) describe(err error) error {
+	switch {
+	case err == nil:
+		return nil
+	case errors.Is(err, bbolterrors.ErrTimeout):
+		err = ErrInUse
+	case errors.Is(err, ErrDamaged):
+		err = fmt.Errorf("%w; move it aside to start with an empty spool", err)
+	}
+	return fmt.Errorf("spool %s: %w", s.path, err)
+}

@@ -1,0 +1,210 @@
+// Package transmit turns audio into an RTP stream: it frames and encodes it,
+// leaves out silence, sends digits, and adds the redundancy that it is told to.
+package transmit
+
+import (
+	"encoding/binary"
+	"math/rand/v2"
+	"time"
+
+	"github.com/voxkeel/voxkeel/internal/audio/resample"
+	"github.com/voxkeel/voxkeel/internal/rtp/fec"
+	"github.com/voxkeel/voxkeel/internal/send/adapt"
+	"github.com/voxkeel/voxkeel/internal/send/vad"
+)
+
+const (
+	// HeaderBytes is the size of the RTP header that a Stream writes.
+	HeaderBytes = 12
+	version2    = 0x80 // its first byte
+
+	// Comfort noise is described again this often, as Opus does in a silence.
+	// That follows the background, and makes up for a description that was lost.
+	noiseInterval = 400 * time.Millisecond
+
+	// A report is about a packet of the last few seconds.
+	rememberedPackets = 512
+)
+
+// Config says what a Stream sends. A payload type of zero means that the format is not in use.
+type Config struct {
+	Rate       int // of the audio written, in Hz
+	PacketTime time.Duration
+	Codecs     []Codec // with one RTP clock; the first is preferred
+
+	RED, Parity, Noise, Digits uint8
+	DigitClock                 int
+
+	Overhead int  // the bytes of header below RTP
+	Hold     bool // send nothing
+}
+
+// Totals count what has been sent.
+type Totals struct {
+	Packets         int64
+	PayloadBytes    int64 // as RTCP counts them: all after the RTP header
+	WireBytes       int64 // with all headers
+	RedundancyBytes int64
+}
+
+// A Stream is one RTP source.
+type Stream struct {
+	Totals
+	SSRC   uint32
+	Outbox Outbox
+
+	config    Config
+	resampler *resample.Resampler
+	pcm       []int16 // at the first codec's rate: less than a frame between calls
+	encoders  encoders
+	detector  vad.Detector
+	keypad    keypad
+	guard     guard
+	source    source
+
+	sequence  uint16
+	timestamp uint32 // of the frame being filled
+	talking   bool
+	sinceSent time.Duration
+	scratch   []byte
+	sentBy    [rememberedPackets]int64 // WireBytes after each of the latest packets
+}
+
+// New returns a stream whose counters start at random, and whose SSRC does unless one is given.
+func New(random *rand.Rand, ssrc uint32) *Stream {
+	for ssrc == 0 {
+		ssrc = random.Uint32()
+	}
+	// The low half, so that SRTP's first packets cannot straddle a wrap (RFC 3711, section 3.3.1).
+	return &Stream{SSRC: ssrc, sequence: uint16(random.Uint32() >> 17), timestamp: random.Uint32()}
+}
+
+// Configure sets or changes the formats. The counters go on. Call Use before the next Write.
+func (s *Stream) Configure(c Config) {
+	if !sameCodecs(c.Codecs, s.config.Codecs) || c.PacketTime != s.config.PacketTime {
+		if s.resampler != nil {
+			s.timestamp = s.Timestamp()
+		}
+		s.resampler, s.pcm = resample.New(c.Rate, c.Codecs[0].info.SampleRate), s.pcm[:0]
+		s.encoders, s.detector, s.talking = newEncoders(c.Codecs), vad.Detector{}, false
+		s.source.tied = false
+	}
+	if c.Digits == 0 || c.Hold {
+		s.keypad = keypad{}
+	}
+	s.config, s.source.tied = c, s.source.tied && !c.Hold
+	s.guard.forget()
+}
+
+// Use sets the scheme of the frames to come, the loss that in-band FEC should
+// expect, and the rate in bits a second past which redundancy is left out.
+// Earlier frames still get the redundancy that their scheme promised.
+func (s *Stream) Use(scheme adapt.Scheme, expectedLoss float64, limit int) {
+	s.guard.scheme, s.guard.limit, s.encoders.expectedLoss = scheme, limit, 0
+	s.encoders.original.room = limit - bitrate(s.config.Overhead+HeaderBytes, s.config.PacketTime)
+	if scheme.InBand {
+		s.encoders.expectedLoss = expectedLoss
+	}
+}
+
+// Talking reports whether the last frame was sent as audio.
+func (s *Stream) Talking() bool { return s.talking }
+
+// ClockRate returns the rate of the timestamps, in Hz.
+func (s *Stream) ClockRate() int { return s.config.Codecs[0].info.ClockRate }
+
+// Ticks returns a duration on the RTP clock.
+func (s *Stream) Ticks(d time.Duration) uint32 { return uint32(count(d, s.ClockRate())) }
+
+// Timestamp returns that of the next sample to be written.
+func (s *Stream) Timestamp() uint32 {
+	return s.timestamp + uint32(len(s.pcm)*s.ClockRate()/s.config.Codecs[0].info.SampleRate)
+}
+
+// Skip lets time pass in which no audio was written.
+func (s *Stream) Skip(d time.Duration) {
+	s.timestamp += s.Ticks(d.Round(s.config.PacketTime))
+	s.talking = false
+	s.guard.forget()
+}
+
+// Write takes in audio, and puts a packet in the outbox for each frame that
+// is to be sent. A frame that cannot be encoded is left out.
+func (s *Stream) Write(pcm []int16) (err error) {
+	s.pcm = s.resampler.Append(s.pcm, pcm)
+	size, done := count(s.config.PacketTime, s.config.Codecs[0].info.SampleRate), 0
+	for ; done+size <= len(s.pcm); done += size {
+		if failed := s.sendFrame(s.pcm[done : done+size]); err == nil {
+			err = failed
+		}
+		s.encoders.original.payload = nil
+		s.timestamp += s.Ticks(s.config.PacketTime)
+		s.source.tied = false
+	}
+	s.pcm = s.pcm[:copy(s.pcm, s.pcm[done:])]
+	return err
+}
+
+func (s *Stream) sendFrame(pcm []int16) error {
+	c, wasTalking := &s.config, s.talking
+	s.talking, s.sinceSent = false, s.sinceSent+c.PacketTime
+	s.guard.tick(c.PacketTime)
+	active := c.Noise == 0 || s.detector.Active(pcm, c.PacketTime)
+	switch {
+	case c.Hold:
+	case s.sendDigit():
+	case active:
+		return s.sendAudio(pcm, !wasTalking)
+	case wasTalking || s.sinceSent >= noiseInterval:
+		s.scratch = s.detector.AppendNoise(s.scratch[:0])
+		s.send(fec.Packet{Timestamp: s.timestamp, PayloadType: c.Noise, Payload: s.scratch}, s.guard.due(c, s.timestamp, len(s.scratch)))
+	}
+	return nil
+}
+
+func (s *Stream) sendAudio(pcm []int16, first bool) error {
+	s.encoders.begin(pcm)
+	payload, payloadType, err := s.encoders.encode(0, s.guard.scheme.Primary)
+	if err != nil {
+		return err
+	}
+	p := fec.Packet{Sequence: s.sequence, Timestamp: s.timestamp, PayloadType: payloadType, Marker: first, Payload: payload}
+	s.talking = true
+	s.send(p, s.guard.due(&s.config, s.timestamp, len(payload)))
+	return s.guard.protect(&s.config, p, &s.encoders)
+}
+
+// send gives a packet the next sequence number, and puts it in the outbox.
+func (s *Stream) send(p fec.Packet, redundant []fec.Block) {
+	const marker = 0x80
+	kind := p.PayloadType
+	if len(redundant) > 0 {
+		kind = s.config.RED
+	}
+	if p.Marker {
+		kind |= marker
+	}
+	b := binary.BigEndian.AppendUint16(append(s.Outbox.buffer(), version2, kind), s.sequence)
+	b = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(b, p.Timestamp), s.SSRC)
+	if len(redundant) > 0 {
+		b = fec.AppendRED(b, redundant, fec.Block{PayloadType: p.PayloadType, Payload: p.Payload})
+	} else {
+		b = append(b, p.Payload...)
+	}
+	s.Outbox.add(b)
+	s.guard.spend(len(b) + s.config.Overhead)
+	s.Packets++
+	s.PayloadBytes += int64(len(b) - HeaderBytes)
+	s.WireBytes += int64(len(b) + s.config.Overhead)
+	s.RedundancyBytes += int64(len(b) - HeaderBytes - len(p.Payload))
+	s.sentBy[s.sequence%rememberedPackets] = s.WireBytes
+	s.sequence, s.sinceSent = s.sequence+1, 0
+}
+
+// BytesThrough returns what WireBytes was once a recent packet had been sent.
+func (s *Stream) BytesThrough(sequence uint16) int64 { return s.sentBy[sequence%rememberedPackets] }
+
+// count returns how many cycles of a clock fit in d.
+func count(d time.Duration, hertz int) int {
+	return int(int64(d/time.Second)*int64(hertz) + int64(d%time.Second)*int64(hertz)/int64(time.Second))
+}
