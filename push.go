@@ -69,18 +69,18 @@ func (r *Receiver) push(at time.Duration, datagram []byte, stored bool) error {
 		return err
 	}
 	if verdict == timeline.Placed {
-		r.strangers.StreamHeard(at)
+		r.probation.StreamHeard(at)
 	}
-	if verdict != timeline.Stranger {
+	if verdict != timeline.Foreign {
 		return nil
 	}
-	successors := r.strangers.Hold(at, header, datagram)
+	successors := r.probation.Hold(at, header, datagram)
 	if len(successors) > 0 {
 		r.engine.Timeline().Restart(successors[0].Header)
 	}
 	for _, held := range successors {
-		if _, verdict, err := r.admit(held.At, held.Datagram, held.Header.Stored); err != nil || verdict == timeline.Stranger {
-			r.strangers.Ignore()
+		if _, verdict, err := r.admit(held.At, held.Datagram, held.Header.Stored); err != nil || verdict == timeline.Foreign {
+			r.probation.Ignore()
 		}
 	}
 	return nil
@@ -120,7 +120,7 @@ func (r *Receiver) admit(at time.Duration, datagram []byte, stored bool) (timeli
 		}
 	case timeline.Duplicate:
 		r.duplicated++
-	case timeline.Stranger:
+	case timeline.Foreign:
 	}
 	return header, verdict, nil
 }

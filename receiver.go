@@ -26,7 +26,7 @@ type Receiver struct {
 	engine    *engine.Engine
 	rate      dsp.Rate
 	formats   formats
-	strangers timeline.Strangers
+	probation timeline.Probation
 	digits    digits.Tracker
 	onDigit   func(Digit)
 

@@ -31,9 +31,9 @@ func (s relayed) Tap(now time.Time, datagram []byte, pass func(transmit.Foreign)
 		r.rejected++
 		return fmt.Errorf("%w: %w", ErrMalformed, err)
 	case verdict == timeline.Placed:
-		r.strangers.StreamHeard(at)
-	case verdict == timeline.Stranger:
-		for i, held := range r.strangers.Hold(at, header, datagram) {
+		r.probation.StreamHeard(at)
+	case verdict == timeline.Foreign:
+		for i, held := range r.probation.Hold(at, header, datagram) {
 			if i == 0 {
 				r.engine.Timeline().Restart(held.Header)
 			}
@@ -78,7 +78,7 @@ func (s relayed) tap(at time.Duration, datagram []byte, pass func(transmit.Forei
 		pass(p)
 	case timeline.Duplicate:
 		r.duplicated++
-	case timeline.Stranger:
+	case timeline.Foreign:
 		if p.Aside = p.Content == transmit.Digit; p.Aside {
 			pass(p)
 		}

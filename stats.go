@@ -76,7 +76,7 @@ func (r *Receiver) Stats() Stats {
 		PacketsLate:                    totals.Late,
 		PacketsRecovered:               totals.Recovered,
 		PacketsRejected:                r.rejected,
-		PacketsIgnored:                 r.strangers.Ignored(),
+		PacketsIgnored:                 r.probation.Ignored(),
 		Jitter:                         line.Jitter(),
 		JitterBufferDelay:              totals.Waited * float64(r.rate),
 		JitterBufferEmittedCount:       samples(totals.Emitted),

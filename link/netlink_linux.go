@@ -56,17 +56,17 @@ func (w *pathWatcher) watch(ctx context.Context, report func(voxkeel.Hint)) {
 	if w.current == (path{}) {
 		report(voxkeel.LinkDown{})
 	}
-	for patience := settleTime; ; {
-		timeout := unix.NsecToTimeval(patience.Nanoseconds())
+	for wait := settleTime; ; {
+		timeout := unix.NsecToTimeval(wait.Nanoseconds())
 		_ = w.announcements.SetReceiveTimeout(&timeout) // only stores the value
 		_, _, err := w.announcements.Receive()
 		switch {
 		case ctx.Err() != nil:
 			return
 		case err == nil || errors.Is(err, unix.ENOBUFS): // news, or too much of it
-			patience = settleTime
+			wait = settleTime
 		case errors.Is(err, unix.EAGAIN): // settled: wait without limit
-			patience = 0
+			wait = 0
 		case !awaitRetry(ctx):
 			return
 		}

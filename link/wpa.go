@@ -40,9 +40,9 @@ func WPASupplicant(socket string) Source {
 }
 
 const (
-	// wpaPatience is how long the daemon has to answer, and how long it may be
+	// wpaTimeout is how long the daemon has to answer, and how long it may be
 	// quiet before we check on it. Nothing else tells of its death.
-	wpaPatience = time.Second
+	wpaTimeout = time.Second
 
 	// wpaMessageBytes is the size of the daemon's own buffer for replies.
 	wpaMessageBytes = 4096
@@ -137,7 +137,7 @@ func (m *monitor) listen(ctx context.Context, handle func(message string)) {
 }
 
 func (m *monitor) send(command string) error {
-	if err := m.conn.SetWriteDeadline(time.Now().Add(wpaPatience)); err != nil {
+	if err := m.conn.SetWriteDeadline(time.Now().Add(wpaTimeout)); err != nil {
 		return err
 	}
 	_, err := m.conn.Write([]byte(command))
@@ -145,7 +145,7 @@ func (m *monitor) send(command string) error {
 }
 
 func (m *monitor) receive() (string, error) {
-	if err := m.conn.SetReadDeadline(time.Now().Add(wpaPatience)); err != nil {
+	if err := m.conn.SetReadDeadline(time.Now().Add(wpaTimeout)); err != nil {
 		return "", err
 	}
 	n, err := m.conn.Read(m.buffer[:])

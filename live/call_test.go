@@ -50,13 +50,13 @@ func connect(t *testing.T, at netip.AddrPort, change func(end int, config *live.
 }
 
 // Anything that a test waits for has happened by then, however loaded the machine.
-const patience = 20 * time.Second
+const timeout = 20 * time.Second
 
 func receive[T any](t *testing.T, from <-chan T) (value T) {
 	t.Helper()
 	select {
 	case value = <-from:
-	case <-time.After(patience):
+	case <-time.After(timeout):
 		t.Fatal("gave up waiting")
 	}
 	return value
@@ -65,7 +65,7 @@ func receive[T any](t *testing.T, from <-chan T) (value T) {
 func until(t *testing.T, what string, done func() bool) {
 	t.Helper()
 	for start := time.Now(); !done(); time.Sleep(5 * time.Millisecond) {
-		if time.Since(start) > patience {
+		if time.Since(start) > timeout {
 			t.Fatalf("gave up waiting until %s", what)
 		}
 	}

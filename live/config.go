@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel"
-	"github.com/voxkeel/voxkeel/internal/rtp/gate"
-	"github.com/voxkeel/voxkeel/internal/rtp/seal"
+	"github.com/voxkeel/voxkeel/internal/rtp/peerfilter"
+	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
 	"github.com/voxkeel/voxkeel/link"
 )
 
@@ -79,17 +79,17 @@ type Arrival struct {
 	Bytes, Packet []byte
 }
 
-func (p Peer) forGate() gate.Peer {
-	return gate.Peer{
+func (p Peer) forFilter() peerfilter.Peer {
+	return peerfilter.Peer{
 		RTP: p.RTP, RTCP: cmp.Or(p.RTCP, netip.AddrPortFrom(p.RTP.Addr(), p.RTP.Port()+1)), Alternate: p.Alternate,
-		Suite: seal.Suite(p.SRTP.Suite), LocalKey: p.SRTP.LocalKey, RemoteKey: p.SRTP.RemoteKey,
+		Suite: srtp.Suite(p.SRTP.Suite), LocalKey: p.SRTP.LocalKey, RemoteKey: p.SRTP.RemoteKey,
 	}
 }
 
 // overhead returns the bytes that a packet gains on its way to the peer.
 func (p Peer) overhead() int {
 	const udpOverIPv4, udpOverIPv6 = 28, 48
-	tag := seal.Suite(p.SRTP.Suite).Overhead()
+	tag := srtp.Suite(p.SRTP.Suite).Overhead()
 	if p.RTP.Addr().Unmap().Is6() {
 		return udpOverIPv6 + tag
 	}

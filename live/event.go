@@ -91,6 +91,6 @@ func (c *Call) Stats() Stats {
 	defer c.mu.Unlock()
 	return Stats{
 		SessionStats: c.session.Stats(), Fallback: c.fallbackStats(),
-		Peer: c.gate.Destination(), LastHeard: c.heard, Refused: c.refused, Unsent: c.unsent.Load(),
+		Peer: c.filter.Destination(), LastHeard: c.heard, Refused: c.refused, Unsent: c.unsent.Load(),
 	}
 }

@@ -7,10 +7,10 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel"
-	"github.com/voxkeel/voxkeel/internal/dtn/courier"
+	"github.com/voxkeel/voxkeel/internal/dtn/callstore"
 	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
-	"github.com/voxkeel/voxkeel/internal/rtp/gate"
-	"github.com/voxkeel/voxkeel/internal/rtp/seal"
+	"github.com/voxkeel/voxkeel/internal/rtp/peerfilter"
+	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
 )
 
 // Fallback keeps a call through an outage: speech goes in bundles while live
@@ -52,8 +52,8 @@ type Fallback struct {
 
 // A last report is waited for this long at a hang-up, and looked for this often.
 const (
-	leavePatience = time.Second
-	leaveTick     = 5 * time.Millisecond
+	leaveTimeout = time.Second
+	leaveTick    = 5 * time.Millisecond
 )
 
 // A backlog does not end with each pause, or each wait for the next bundle.
@@ -62,8 +62,8 @@ const caughtUpAfter = 2 * time.Second
 // bundles is a call's fallback. The call's lock guards it.
 type bundles struct {
 	*fallback.Endpoint
-	route  *courier.Route
-	cipher gate.Cipher
+	route  *callstore.Route
+	cipher peerfilter.Cipher
 	remote string // endpoint
 	host   netip.Addr
 	state  fallback.State // as last told in events
@@ -71,14 +71,14 @@ type bundles struct {
 	tone   bool
 }
 
-// startFallback needs the session and the gate.
+// startFallback needs the session and the filter.
 func (c *Call) startFallback(config Config) (err error) {
 	f, peer := config.Fallback, config.Peer
 	if f.Node == nil || peer.Bundles.Endpoint == "" {
 		return nil
 	}
-	b := &bundles{remote: peer.Bundles.Endpoint, host: c.gate.Destination().Addr(), tone: f.Tone}
-	if b.cipher, err = c.gate.Cipher(); err != nil {
+	b := &bundles{remote: peer.Bundles.Endpoint, host: c.filter.Destination().Addr(), tone: f.Tone}
+	if b.cipher, err = c.filter.Cipher(); err != nil {
 		return fmt.Errorf("live: %w", err)
 	}
 	b.Endpoint, err = fallback.New(fallback.Config{
@@ -90,9 +90,9 @@ func (c *Call) startFallback(config Config) (err error) {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	b.route, err = f.Node.courier.Attach(courier.Call{
-		Local: courier.Address(f.Local), Remote: courier.Address(peer.Bundles), Host: b.host, Media: config.Session.Sender.Media,
-		Suite: seal.Suite(peer.SRTP.Suite), Key: peer.SRTP.RemoteKey, Lifetime: f.Lifetime, Listener: bundleListener{c, b},
+	b.route, err = f.Node.store.Attach(callstore.Call{
+		Local: callstore.Address(f.Local), Remote: callstore.Address(peer.Bundles), Host: b.host, Media: config.Session.Sender.Media,
+		Suite: srtp.Suite(peer.SRTP.Suite), Key: peer.SRTP.RemoteKey, Lifetime: f.Lifetime, Listener: bundleListener{c, b},
 	})
 	if err != nil {
 		return fmt.Errorf("live: %w", err)
@@ -101,7 +101,7 @@ func (c *Call) startFallback(config Config) (err error) {
 	return nil
 }
 
-// A bundleListener is a call as the courier sees it.
+// A bundleListener is a call as the store sees it.
 type bundleListener struct {
 	call    *Call
 	bundles *bundles
@@ -147,7 +147,7 @@ func (c *Call) followFallback() {
 	if b == nil {
 		return
 	}
-	if host := c.gate.Destination().Addr(); host != b.host && host.IsValid() {
+	if host := c.filter.Destination().Addr(); host != b.host && host.IsValid() {
 		b.host = host
 		b.route.SetHost(host)
 	}
@@ -180,7 +180,7 @@ func (c *Call) emitChange(was, is bool, began, ended EventKind) {
 func (c *Call) updateFallback(media voxkeel.Media, peer Peer) {
 	switch b := c.bundles; {
 	case b == nil:
-	case b.cipher.Serves(&c.gate) && peer.Bundles.Endpoint == b.remote:
+	case b.cipher.Serves(&c.filter) && peer.Bundles.Endpoint == b.remote:
 		b.route.SetMedia(media)
 	default:
 		c.endFallback()
@@ -189,7 +189,7 @@ func (c *Call) updateFallback(media voxkeel.Media, peer Peer) {
 
 // settle waits a moment for the peer to confirm that it has everything, and our goodbye.
 func (c *Call) settle() {
-	for start := time.Now(); time.Since(start) < leavePatience; time.Sleep(leaveTick) {
+	for start := time.Now(); time.Since(start) < leaveTimeout; time.Sleep(leaveTick) {
 		c.send()
 		c.mu.Lock()
 		settled := c.bundles == nil || c.bundles.Parted()
@@ -206,7 +206,7 @@ func (c *Call) endFallback() {
 		b.Close()
 		b.ship(time.Now())
 		c.lastFallback, c.bundles = c.fallbackStats(), nil
-		c.stored = b.route.End(courier.EndingOf(b.Endpoint))
+		c.stored = b.route.End(callstore.EndingOf(b.Endpoint))
 	}
 }
 

@@ -6,7 +6,7 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/rtp/gate"
+	"github.com/voxkeel/voxkeel/internal/rtp/peerfilter"
 )
 
 const (
@@ -17,7 +17,7 @@ const (
 	datagramRoom = 9 << 10
 
 	// A socket that takes nothing for this long has no path, and the audio is stale.
-	sendPatience = 250 * time.Millisecond
+	sendTimeout = 250 * time.Millisecond
 
 	// Keeps an error that does not go away from taking a whole core.
 	errorPause = time.Millisecond
@@ -43,7 +43,7 @@ func (c *Call) send() {
 	c.sending.Lock()
 	defer c.sending.Unlock()
 	for conn, to := c.next(); conn != nil; conn, to = c.next() {
-		_ = conn.SetWriteDeadline(time.Now().Add(sendPatience))
+		_ = conn.SetWriteDeadline(time.Now().Add(sendTimeout))
 		if _, err := conn.WriteToUDPAddrPort(c.wire, to); err != nil {
 			c.unsent.Add(1)
 		}
@@ -55,29 +55,29 @@ func (c *Call) next() (*net.UDPConn, netip.AddrPort) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for {
-		rtcp, due := c.nextSealed(time.Now())
+		rtcp, due := c.nextEncrypted(time.Now())
 		if !due {
 			return nil, netip.AddrPort{}
 		}
-		to, ok := c.gate.Route(rtcp)
+		to, ok := c.filter.Route(rtcp)
 		if !ok || len(c.wire) == 0 {
 			continue
 		}
-		if rtcp && !c.gate.Multiplexed() {
+		if rtcp && !c.filter.Multiplexed() {
 			return c.ports.rtcp, to
 		}
 		return c.ports.rtp, to
 	}
 }
 
-// nextSealed puts a datagram in c.wire, or nothing if it cannot be sent.
-func (c *Call) nextSealed(now time.Time) (rtcp, due bool) {
+// nextEncrypted puts a datagram in c.wire, or nothing if it cannot be sent.
+func (c *Call) nextEncrypted(now time.Time) (rtcp, due bool) {
 	if c.bundles == nil {
 		datagram, due := c.session.Next(now)
 		if !due {
 			return false, false
 		}
-		wire, _, ok := c.gate.Out(c.wire, datagram.Bytes, datagram.RTCP)
+		wire, _, ok := c.filter.Out(c.wire, datagram.Bytes, datagram.RTCP)
 		if c.wire = c.wire[:0]; ok {
 			c.wire = wire
 		}
@@ -113,18 +113,18 @@ func (c *Call) receive(conn *net.UDPConn) {
 func (c *Call) admit(arrival Arrival, opened []byte) []byte {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	packet, verdict := []byte(nil), gate.Refused
+	packet, verdict := []byte(nil), peerfilter.Refused
 	if len(arrival.Bytes) < datagramRoom {
-		packet, verdict = c.gate.In(opened, arrival.Bytes, arrival.From)
+		packet, verdict = c.filter.In(opened, arrival.Bytes, arrival.From)
 	}
 	switch verdict {
-	case gate.Refused:
+	case peerfilter.Refused:
 		c.refused++
 		return nil
-	case gate.Moved:
+	case peerfilter.Moved:
 		c.emit(Event{Kind: EventPeerMoved, Address: arrival.From.Addr()})
 		c.session.SendProbe() // our packets take a new route too
-	case gate.Admitted:
+	case peerfilter.Admitted:
 	}
 	c.heard = arrival.Time
 	if c.bundles != nil {

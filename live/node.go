@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel/codec"
-	"github.com/voxkeel/voxkeel/internal/dtn/courier"
+	"github.com/voxkeel/voxkeel/internal/dtn/callstore"
 )
 
 // NodeConfig sets up a [Node]. The zero value serves calls on loopback, and
@@ -50,18 +50,18 @@ type Message struct {
 
 // A Node stores and carries the bundles of any number of calls, and goes on
 // after they have ended. It is safe for concurrent use.
-type Node struct{ courier *courier.Courier }
+type Node struct{ store *callstore.Store }
 
 // OpenNode starts a node, which carries on with whatever an earlier run left undone.
 func OpenNode(config NodeConfig) (*Node, error) {
-	inner := courier.Config{
+	inner := callstore.Config{
 		ID: config.ID, Listen: config.Listen, Spool: config.Spool, Inbox: config.Inbox,
 		Neighbours: config.Neighbours, Via: config.Via, Codecs: config.Codecs, OnError: config.OnError,
 	}
 	if config.OnMessage != nil {
-		inner.OnMessage = func(m courier.Message) { config.OnMessage(Message(m)) }
+		inner.OnMessage = func(m callstore.Message) { config.OnMessage(Message(m)) }
 	}
-	c, err := courier.Open(inner)
+	c, err := callstore.Open(inner)
 	if err != nil {
 		return nil, fmt.Errorf("live: %w", err)
 	}
@@ -82,10 +82,10 @@ type BundleAddress struct {
 }
 
 // NewAddress returns the address for one call, to be given to the peer.
-func (n *Node) NewAddress() BundleAddress { return BundleAddress(n.courier.NewAddress()) }
+func (n *Node) NewAddress() BundleAddress { return BundleAddress(n.store.NewAddress()) }
 
 // Undelivered returns how many bundles of speech no other node has yet.
-func (n *Node) Undelivered() int { return n.courier.Undelivered() }
+func (n *Node) Undelivered() int { return n.store.Undelivered() }
 
 // Close stops the node. Close its calls first. What is undelivered stays in the spool for the next run.
-func (n *Node) Close() error { return n.courier.Close() }
+func (n *Node) Close() error { return n.store.Close() }

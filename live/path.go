@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel"
-	"github.com/voxkeel/voxkeel/internal/call/route"
+	"github.com/voxkeel/voxkeel/internal/call/localaddr"
 	"github.com/voxkeel/voxkeel/playout"
 )
 
@@ -48,12 +48,12 @@ func (c *Call) takeHints(hints <-chan voxkeel.Hint) {
 // currentRoute returns the address that packets leave from, or the zero value if they cannot.
 func (c *Call) currentRoute() netip.Addr {
 	c.mu.Lock()
-	peer := c.gate.Destination()
+	peer := c.filter.Destination()
 	c.mu.Unlock()
 	if !peer.IsValid() {
 		return netip.Addr{}
 	}
-	source, _ := route.Source(peer.Addr())
+	source, _ := localaddr.Source(peer.Addr())
 	// An IPv6 link keeps its link-local address when it has lost the useful one.
 	if source.Is6() && source.IsLinkLocalUnicast() && !peer.Addr().IsLinkLocalUnicast() {
 		return netip.Addr{}

@@ -77,7 +77,7 @@ func withFormats(c voxkeel.ReceiverConfig, formats []voxkeel.Format) voxkeel.Rec
 func (r *Reader) readPackets() {
 	defer close(r.ended)
 	packet := make([]byte, packetBytes)
-	for failures := 0; failures < hopeless && !done(r.closed); {
+	for failures := 0; failures < maxReadErrors && !done(r.closed); {
 		n, _, err := r.track.Read(packet)
 		if failures++; n == 0 || err != nil && !errors.Is(err, webrtc.ErrCodecNotFound) {
 			continue
@@ -91,7 +91,7 @@ func (r *Reader) readPackets() {
 // which the peer cannot measure the round trip.
 func (r *Reader) readReports() {
 	packet := make([]byte, packetBytes)
-	for failures := 0; failures < hopeless && !done(r.closed); {
+	for failures := 0; failures < maxReadErrors && !done(r.closed); {
 		if _, _, err := r.source.Read(packet); err == nil {
 			failures = 0
 		} else {

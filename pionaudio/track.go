@@ -146,7 +146,7 @@ func (t *Track) Bind(context webrtc.TrackLocalContext) (webrtc.RTPCodecParameter
 // readReports ends with the connection, or at the first report after Unbind.
 func (t *Track) readReports(b *binding, context webrtc.TrackLocalContext) {
 	reports, packet := context.RTCPReader(), make([]byte, packetBytes)
-	for failures, bound := 0, true; bound && failures < hopeless; {
+	for failures, bound := 0, true; bound && failures < maxReadErrors; {
 		n, _, err := reports.Read(packet, nil)
 		if failures++; err == nil && n > 0 {
 			failures = 0
@@ -161,7 +161,7 @@ func (t *Track) readReports(b *binding, context webrtc.TrackLocalContext) {
 
 // Pion has no one error for a stream that has ended, and an interceptor may
 // fail on a single packet. A stream has ended when this many reads in a row fail.
-const hopeless = 100
+const maxReadErrors = 100
 
 // Unbind is called by Pion when a connection stops using the track.
 func (t *Track) Unbind(context webrtc.TrackLocalContext) error {

@@ -35,9 +35,9 @@ const (
 	// An excess that no pause has taken for this long is taken from the speech,
 	// ever less gently over the ramp. A stall's backlog may wait longer: it is
 	// larger, and the listener has had a gap already.
-	pausePatience = 2000 * time.Millisecond
-	patienceRamp  = 600 * time.Millisecond
-	stallPatience = 1300 * time.Millisecond
+	pauseWait = 2000 * time.Millisecond
+	waitRamp  = 600 * time.Millisecond
+	stallWait = 1300 * time.Millisecond
 
 	// An excess, or a deficit before a break, under this is not worth any speech.
 	harmless = 20 * time.Millisecond
@@ -69,7 +69,7 @@ func (a *auto) Arrived(p Arrival) {
 	}
 	a.overdue.arrived(p, p.Transit-floor)
 	if p.Transit-floor > a.margin {
-		a.onTarget = p.At + stallPatience
+		a.onTarget = p.At + stallWait
 	}
 }
 
@@ -111,8 +111,8 @@ func (a *auto) hurry(s Status, d Decision) Decision {
 	if s.Delay-d.Delay < harmless || s.Gap > 0 {
 		a.onTarget = max(a.onTarget, s.Now)
 	}
-	if over := s.Now - a.onTarget - a.profile.patience(); over > 0 {
-		d.Slack = max(delayStep, time.Duration(float64(d.Slack)*(1-float64(over)/float64(patienceRamp))))
+	if over := s.Now - a.onTarget - a.profile.grace(); over > 0 {
+		d.Slack = max(delayStep, time.Duration(float64(d.Slack)*(1-float64(over)/float64(waitRamp))))
 	}
 	return d
 }

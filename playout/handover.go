@@ -33,7 +33,7 @@ const (
 	compressed = 5 * time.Millisecond
 
 	// With no backlog to compress for this long, the held packets were lost or the path is slower.
-	compressionPatience = time.Second
+	compressionTimeout = time.Second
 
 	// Building up more than this in advance would cost more than the break.
 	longestEarlyStart = 300 * time.Millisecond
@@ -116,7 +116,7 @@ func (h *handover) expand(s Status) Decision {
 // compress is step 4, for the outage as it turned out.
 func (h *handover) compress(s Status) Decision {
 	d, outage := Decision{Delay: h.config.Delay, Scale: 1}, s.Delay-h.config.Delay
-	if outage < compressed || s.Now-h.compressed > compressionPatience {
+	if outage < compressed || s.Now-h.compressed > compressionTimeout {
 		h.phase = steady
 		return d
 	}

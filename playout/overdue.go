@@ -45,13 +45,13 @@ func (o *overdue) arrived(p Arrival, late time.Duration) {
 	if p.Reordered || p.Recovered {
 		return
 	}
-	if skipped := max(0, p.MediaTime-o.end); o.sending && late+skipped > o.patience() {
+	if skipped := max(0, p.MediaTime-o.end); o.sending && late+skipped > o.grace() {
 		o.useless += usualGain * (float64(skipped)/float64(late+skipped) - o.useless)
 	}
 	o.end, o.sending = p.MediaTime+p.Duration, p.Duration > 0
 }
 
-func (o *overdue) patience() time.Duration {
+func (o *overdue) grace() time.Duration {
 	return time.Duration(overdueFactor*float64(o.usual)) + overdueGrace
 }
 
@@ -60,5 +60,5 @@ func (o *overdue) reserve(margin time.Duration) time.Duration {
 	if o.useless >= uselessWaits {
 		return minReserve
 	}
-	return min(max(margin-o.patience(), minReserve), maxReserve)
+	return min(max(margin-o.grace(), minReserve), maxReserve)
 }

@@ -73,12 +73,12 @@ func (p Profile) cost(delay time.Duration) float64 {
 	}
 }
 
-// patience returns how long an excess of delay is worth keeping, in the hope of a pause.
-func (p Profile) patience() time.Duration {
+// grace returns how long an excess of delay is worth keeping, in the hope of a pause.
+func (p Profile) grace() time.Duration {
 	if p == Clear {
-		return pausePatience * (1 / recordingShare)
+		return pauseWait * (1 / recordingShare)
 	}
-	return pausePatience
+	return pauseWait
 }
 
 // delayImpairments tabulates Id in steps of delayStep. G.107 stops at 500 ms, and

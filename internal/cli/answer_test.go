@@ -17,7 +17,7 @@ import (
 )
 
 // Anything that a test of calls waits for has happened by then, however loaded the machine.
-const callPatience = 30 * time.Second
+const callTimeout = 30 * time.Second
 
 // A transcript is output that may be read while it is written.
 type transcript struct {
@@ -67,7 +67,7 @@ func answering(t *testing.T, flags string) (*phoneRun, string) {
 // says waits for standard error to match a pattern.
 func (p *phoneRun) says(pattern string) []string {
 	p.t.Helper()
-	for start, wanted := time.Now(), regexp.MustCompile(pattern); time.Since(start) < callPatience; time.Sleep(5 * time.Millisecond) {
+	for start, wanted := time.Now(), regexp.MustCompile(pattern); time.Since(start) < callTimeout; time.Sleep(5 * time.Millisecond) {
 		if match := wanted.FindStringSubmatch(p.stderr.String()); match != nil {
 			return match
 		}
@@ -80,7 +80,7 @@ func (p *phoneRun) ended() outcome {
 	p.t.Helper()
 	select {
 	case <-p.done:
-	case <-time.After(callPatience):
+	case <-time.After(callTimeout):
 		p.t.Fatalf("the command does not end: %s", p.stderr.String())
 	}
 	return outcome{p.t, p.status, p.stdout.String(), p.stderr.String()}

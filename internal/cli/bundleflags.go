@@ -10,13 +10,13 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/voxkeel/voxkeel/codec/opus"
-	"github.com/voxkeel/voxkeel/internal/dtn/courier"
+	"github.com/voxkeel/voxkeel/internal/dtn/callstore"
 )
 
 // bundleFlags set up the embedded node of a command that has live calls, and their fallback.
 type bundleFlags struct {
 	fallbackFlags
-	node   courier.Config
+	node   callstore.Config
 	listen string
 	wait   time.Duration
 }
@@ -55,7 +55,7 @@ func (f *bundleFlags) check() error {
 }
 
 // nodeConfig returns the settings of a node for calls whose signalling listens on a host.
-func (f *bundleFlags) nodeConfig(host netip.Addr, console io.Writer) courier.Config {
+func (f *bundleFlags) nodeConfig(host netip.Addr, console io.Writer) callstore.Config {
 	config, listen := f.node, netip.AddrPortFrom(host, 0)
 	if f.listen != "" {
 		listen, _ = parseListen(f.listen, listen) // it has been checked
@@ -67,7 +67,7 @@ func (f *bundleFlags) nodeConfig(host netip.Addr, console io.Writer) courier.Con
 		}
 	}
 	config.OnError = func(err error) { warn(console, "%s", printable(err.Error())) }
-	config.OnMessage = func(m courier.Message) { f.tellOf(m.Path, m.Length, m.CallBegan, console) }
+	config.OnMessage = func(m callstore.Message) { f.tellOf(m.Path, m.Length, m.CallBegan, console) }
 	return config
 }
 

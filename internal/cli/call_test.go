@@ -111,7 +111,7 @@ func TestACallThatIsNotAnsweredIsCancelledAndKeepsOldFiles(t *testing.T) {
 	for range cap(cancelled) {
 		select {
 		case <-cancelled:
-		case <-time.After(callPatience):
+		case <-time.After(callTimeout):
 			t.Fatal("the peer still rings")
 		}
 	}

@@ -79,7 +79,7 @@ func (c *conversation) takeKeys(ctx context.Context, call *phone.Call) {
 
 func (c *conversation) toggleHold(ctx context.Context, call *phone.Call) {
 	// No key is read meanwhile, not even the one that hangs up.
-	asking, cancel := context.WithTimeoutCause(ctx, 2*sip.HangUpPatience, sip.ErrNoReply)
+	asking, cancel := context.WithTimeoutCause(ctx, 2*sip.HangUpTimeout, sip.ErrNoReply)
 	defer cancel()
 	if err := call.Hold(asking, !c.current().Holding); err != nil && ctx.Err() == nil {
 		warn(c.line.console, "cannot change the hold: %s", c.line.explain(err))

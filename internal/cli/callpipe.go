@@ -102,14 +102,14 @@ var errStalledOutput = errors.New("standard output is not being read")
 
 // Close waits for what is left to be written, for as long as the reader keeps taking it.
 func (w *pcmWriter) Close() error {
-	const patience = 2 * time.Second
+	const timeout = 2 * time.Second
 	close(w.steps)
 	for left := cap(w.steps) + 1; len(w.steps) < left; {
 		left = len(w.steps)
 		select {
 		case err := <-w.failed:
 			return err
-		case <-time.After(patience):
+		case <-time.After(timeout):
 		}
 	}
 	return errStalledOutput

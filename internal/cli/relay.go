@@ -18,11 +18,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/voxkeel/voxkeel/internal/call/relay"
-	"github.com/voxkeel/voxkeel/internal/dtn/courier"
+	"github.com/voxkeel/voxkeel/internal/dtn/callstore"
 )
 
 // No scraper needs longer, and an idle one must not keep a socket from the calls.
-const httpPatience = 10 * time.Second
+const httpTimeout = 10 * time.Second
 
 func newRelay() *cobra.Command {
 	f := &relayFlags{}
@@ -98,11 +98,11 @@ func runRelay(cmd *cobra.Command, f *relayFlags) (err error) {
 		}
 		defer func() { _ = scrapers.Close() }()
 	}
-	if err := f.openCourier(cmd, &config, log); err != nil {
+	if err := f.openStore(cmd, &config, log); err != nil {
 		return err
 	}
-	if config.Courier != nil {
-		defer func() { err = errors.Join(err, config.Courier.Close()) }()
+	if config.Store != nil {
+		defer func() { err = errors.Join(err, config.Store.Close()) }()
 	}
 	config.Loops = relay.TuneProcess()
 	r, err := relay.Start(config)
@@ -110,26 +110,26 @@ func runRelay(cmd *cobra.Command, f *relayFlags) (err error) {
 		return err
 	}
 	if scrapers != nil {
-		server := &http.Server{Handler: r.Handler(), ReadTimeout: httpPatience, WriteTimeout: httpPatience}
+		server := &http.Server{Handler: r.Handler(), ReadTimeout: httpTimeout, WriteTimeout: httpTimeout}
 		defer func() { _ = server.Close() }()
 		go func() { _ = server.Serve(scrapers) }()
 		note(log, "metrics at http://%v/metrics, health at /healthz", scrapers.Addr())
 	}
 	note(log, "listening on %v for %s; calls go to %v", r.Addr(), transportsOf(config.SIP), config.To.URI)
 	patient := awaitStop(cmd.Context(), r, signals, f.drain, log)
-	if r.Close(); config.Courier != nil {
+	if r.Close(); config.Store != nil {
 		ctx, stop := interruptible(cmd)
 		defer stop()
 		if !patient {
 			stop()
 		}
-		f.bundles.linger(ctx, config.Courier.Undelivered, log)
+		f.bundles.linger(ctx, config.Store.Undelivered, log)
 	}
 	return log.failure
 }
 
-// openCourier starts the bundle node, unless there is to be none.
-func (f *relayFlags) openCourier(cmd *cobra.Command, config *relay.Config, log io.Writer) error {
+// openStore starts the bundle node, unless there is to be none.
+func (f *relayFlags) openStore(cmd *cobra.Command, config *relay.Config, log io.Writer) error {
 	settings, err := f.bundles.config()
 	if settings == nil {
 		return err
@@ -137,7 +137,7 @@ func (f *relayFlags) openCourier(cmd *cobra.Command, config *relay.Config, log i
 	if config.Fallback, config.Outlast = *settings, longestOutage; cmd.Flags().Changed("give-up") {
 		config.Outlast = f.giveUp
 	}
-	if config.Courier, err = courier.Open(f.bundles.nodeConfig(config.SIP.Listen.Addr(), log)); err != nil {
+	if config.Store, err = callstore.Open(f.bundles.nodeConfig(config.SIP.Listen.Addr(), log)); err != nil {
 		return f.bundles.cannotOpen(err, log)
 	}
 	return nil

@@ -28,12 +28,12 @@ const NotPlayed time.Duration = -1
 // up to the moment of each arrival and no further, so a packet is late only if
 // it comes after its playout time.
 type player struct {
-	trace    *trace.Trace
-	receiver *voxkeel.Receiver
-	witness  witness
-	pcm      []int16
-	pulled   time.Duration
-	origin   time.Duration // of the receiver's clock, on the trace's
+	trace       *trace.Trace
+	receiver    *voxkeel.Receiver
+	decisionLog decisionLog
+	pcm         []int16
+	pulled      time.Duration
+	origin      time.Duration // of the receiver's clock, on the trace's
 
 	delays    []time.Duration // from the sending of each packet to its playing
 	concealed []time.Duration // just before each packet
@@ -43,17 +43,17 @@ type player struct {
 // play returns each packet's playout delay, and the length of the gap before it.
 func play(t *trace.Trace, arrivals []int, policy playout.Policy) (delays, gaps []time.Duration, err error) {
 	p := &player{
-		trace:     t,
-		witness:   witness{Policy: policy, network: t.LeastDelay()},
-		pcm:       make([]int16, trace.Samples(longestPull)),
-		delays:    slices.Repeat([]time.Duration{NotPlayed}, len(t.Packets)),
-		concealed: make([]time.Duration, len(t.Packets)),
-		last:      -1,
+		trace:       t,
+		decisionLog: decisionLog{Policy: policy, network: t.LeastDelay()},
+		pcm:         make([]int16, trace.Samples(longestPull)),
+		delays:      slices.Repeat([]time.Duration{NotPlayed}, len(t.Packets)),
+		concealed:   make([]time.Duration, len(t.Packets)),
+		last:        -1,
 	}
 	p.receiver, err = voxkeel.NewReceiver(voxkeel.ReceiverConfig{
 		SampleRate: trace.Rate,
 		Codecs:     map[uint8]codec.Codec{standInType: new(standIn)},
-		Policy:     &p.witness,
+		Policy:     &p.decisionLog,
 		OnPacket:   p.settle,
 
 		// Nobody listens, and a gap lasts as long whatever fills it.
@@ -88,7 +88,7 @@ func play(t *trace.Trace, arrivals []int, policy playout.Policy) (delays, gaps [
 // Otherwise a first packet that was held up could never be late.
 func (p *player) synchronise() error {
 	const before = 100 * time.Millisecond
-	opening := trace.Packet{Send: -before, Length: before / 10, Delay: p.witness.network}
+	opening := trace.Packet{Send: -before, Length: before / 10, Delay: p.decisionLog.network}
 	p.origin = opening.Arrival()
 	p.pulled = time.Duration(trace.Samples(opening.Arrival())+1) * sampleTime
 	header := trace.Header{Sequence: -1, Send: opening.Send, Marker: true, PayloadType: standInType}
@@ -102,7 +102,7 @@ func clockAt(at time.Duration) time.Time { return epoch.Add(at) }
 func (p *player) hint(e trace.Event) {
 	at := max(0, e.At)
 	p.pullUntil(at)
-	p.receiver.SetNetworkDelay(p.witness.network) // which a route's delay is compared with
+	p.receiver.SetNetworkDelay(p.decisionLog.network) // which a route's delay is compared with
 	p.receiver.Hint(clockAt(at), hints.New(e.Kind, e.Value))
 }
 
@@ -128,7 +128,7 @@ func (p *player) settle(fate voxkeel.PacketFate) {
 	}
 	packet := p.trace.Packets[i]
 	p.last, p.delays[i] = i, packet.Delay+fate.Waited
-	if w := &p.witness; w.inGap {
+	if w := &p.decisionLog; w.inGap {
 		p.concealed[i], w.inGap = max(0, packet.Arrival()+fate.Waited-p.origin-w.gapStart), false
 	}
 }

@@ -89,8 +89,8 @@ func New(config Config) (c *Call, err error) {
 	if c.talker, err = newEnd(config.Talker, config.Fallback, config.Forward, func(voxkeel.PacketFate) {}); err != nil {
 		return nil, err
 	}
-	c.talker.witness, c.talker.drift = newWitness(&config), config.Drift
-	if c.listener, err = newEnd(config.Listener, config.Fallback, config.Back, c.talker.witness.played); err != nil {
+	c.talker.wordLog, c.talker.drift = newWordLog(&config), config.Drift
+	if c.listener, err = newEnd(config.Listener, config.Fallback, config.Back, c.talker.wordLog.played); err != nil {
 		return nil, err
 	}
 	c.Talker, c.Listener = c.talker.Session, c.listener.Session

@@ -10,14 +10,14 @@ import (
 
 	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
-	"github.com/voxkeel/voxkeel/internal/rtp/gate"
-	"github.com/voxkeel/voxkeel/internal/rtp/seal"
+	"github.com/voxkeel/voxkeel/internal/rtp/peerfilter"
+	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
 )
 
 // An end is a session with its sound devices and its side of the network.
 type end struct {
 	*voxkeel.Session
-	witness  *witness           // of what it says; nil for the listener
+	wordLog  *wordLog           // of what it says; nil for the listener
 	fallback *fallback.Endpoint // nil if there is none
 	network  interface {
 		Next(time.Time) (voxkeel.Datagram, bool)
@@ -53,7 +53,7 @@ func newEnd(config voxkeel.SessionConfig, bundles *fallback.Config, path Path, o
 		return nil, err
 	}
 	if e.network = e; bundles != nil {
-		plain, _ := new(gate.Gate).Cipher() // only keys can be wrong
+		plain, _ := new(peerfilter.Filter).Cipher() // only keys can be wrong
 		e.fallback, err = fallback.New(*bundles, e, plain)
 		e.network = e.fallback
 	}
@@ -72,11 +72,11 @@ func (e *end) record(at time.Duration) []int16 {
 	return e.microphone
 }
 
-// Next is the session's, under the eyes of the witness.
+// Next is the session's, and logs the words in it.
 func (e *end) Next(now time.Time) (voxkeel.Datagram, bool) {
 	d, ok := e.Session.Next(now)
-	if ok && !d.RTCP && e.witness != nil {
-		e.witness.sent(time.Duration(float64(now.Sub(Epoch))/(1+e.drift)), d.Bytes)
+	if ok && !d.RTCP && e.wordLog != nil {
+		e.wordLog.sent(time.Duration(float64(now.Sub(Epoch))/(1+e.drift)), d.Bytes)
 	}
 	return d, ok
 }
@@ -100,7 +100,7 @@ func (c *Call) deliver(toTalker bool, payload []byte) bool {
 	}
 	span, err := to.fallback.PushBundle(to.clock(c.Now), payload)
 	if missed, _ := to.fallback.Unheard(); !toTalker && missed.Overlap(span) {
-		contents, _ := fallback.Unpack(payload, new(seal.Archive)) // it has been read once already
+		contents, _ := fallback.Unpack(payload, new(srtp.Archive)) // it has been read once already
 		c.missed = append(c.missed, slices.DeleteFunc(contents.Media, func(p fallback.Packet) bool { return !missed.Has(p.Index) })...)
 	}
 	return !errors.Is(err, fallback.ErrFull)

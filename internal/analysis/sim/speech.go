@@ -38,8 +38,8 @@ type Tally struct {
 // Lost returns the speech that has not been heard.
 func (t Tally) Lost() time.Duration { return t.Spoken - t.Heard }
 
-// A witness follows each word from the talker's session to the listener's ear.
-type witness struct {
+// A wordLog follows each word from the talker's session to the listener's ear.
+type wordLog struct {
 	Tally
 	until   time.Duration // later packets are the call's tail
 	waiting []Word
@@ -52,9 +52,9 @@ type witness struct {
 	blocks []fec.Block
 }
 
-func newWitness(config *Config) *witness {
+func newWordLog(config *Config) *wordLog {
 	media := config.Talker.Sender.Media
-	w := &witness{until: config.Duration, onWord: config.OnWord, length: cmp.Or(media.PacketTime, slot), kinds: map[uint8]voxkeel.FormatKind{}}
+	w := &wordLog{until: config.Duration, onWord: config.OnWord, length: cmp.Or(media.PacketTime, slot), kinds: map[uint8]voxkeel.FormatKind{}}
 	for _, f := range media.Send {
 		w.kinds[f.PayloadType] = f.Kind
 	}
@@ -62,7 +62,7 @@ func newWitness(config *Config) *witness {
 }
 
 // sent takes in an RTP packet that the talker has just made.
-func (w *witness) sent(now time.Duration, packet []byte) {
+func (w *wordLog) sent(now time.Duration, packet []byte) {
 	err := w.packet.Unmarshal(packet)
 	kind := w.kinds[w.packet.PayloadType]
 	if err == nil && kind == voxkeel.FormatRedundancy {
@@ -76,7 +76,7 @@ func (w *witness) sent(now time.Duration, packet []byte) {
 	}
 }
 
-func (w *witness) played(f voxkeel.PacketFate) {
+func (w *wordLog) played(f voxkeel.PacketFate) {
 	if f.Outcome != voxkeel.PacketPlayed || int32(f.Timestamp-w.newest) > 0 {
 		return
 	}
@@ -94,7 +94,7 @@ func (w *witness) played(f voxkeel.PacketFate) {
 }
 
 // settle is done with the oldest word.
-func (w *witness) settle() {
+func (w *wordLog) settle() {
 	if w.onWord != nil {
 		w.onWord(w.waiting[0])
 	}

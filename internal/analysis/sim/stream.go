@@ -41,7 +41,7 @@ func (c *connection) Send(now time.Duration, fromTalker bool, b fallback.Bundle)
 	if fromTalker {
 		s = &c.streams[0]
 	}
-	s.waiting = append(s.waiting, parcel{b.Payload, now + b.Lifetime})
+	s.waiting = append(s.waiting, queuedBundle{b.Payload, now + b.Lifetime})
 }
 
 func (c *connection) Step(now time.Duration, deliver func(bool, []byte) bool) {
@@ -58,7 +58,7 @@ func (c *connection) Step(now time.Duration, deliver func(bool, []byte) bool) {
 // for a loss, selective acknowledgements and a timeout.
 type stream struct {
 	path, back Path
-	waiting    []parcel
+	waiting    []queuedBundle
 	segments   []segment // not yet delivered and acknowledged, in order
 	arrived    [][]byte
 
@@ -69,7 +69,7 @@ type stream struct {
 	measured          bool // roundTrip has been
 }
 
-type parcel struct {
+type queuedBundle struct {
 	payload []byte
 	expires time.Duration
 }

@@ -64,14 +64,14 @@ func Run(ctx context.Context, config Config, watch func(Sample)) (Summary, error
 func (c *Call) Run(ctx context.Context, watch func(Sample)) (Summary, error) {
 	var s Summary
 	var played, ratings, delays float64
-	config, witness := &c.config, c.talker.witness
+	config, wordLog := &c.config, c.talker.wordLog
 	for end := config.Duration + Tail; c.Now < end; {
 		before := s.Sample
 		if err := c.RunUntil(ctx, min(c.Now+SampleInterval, end)); err != nil {
 			return Summary{}, err
 		}
-		s.Sample = Sample{c.Now, c.Talker.Stats().Sender, c.Listener.Stats(), witness.Tally, c.talker.state(), c.listener.state()}
-		if len(witness.waiting) > 0 && s.Sending.Undelivered+s.Hearing.Behind > 0 {
+		s.Sample = Sample{c.Now, c.Talker.Stats().Sender, c.Listener.Stats(), wordLog.Tally, c.talker.state(), c.listener.state()}
+		if len(wordLog.waiting) > 0 && s.Sending.Undelivered+s.Hearing.Behind > 0 {
 			end = min(max(end, c.Now+Tail), config.Duration+Tail+config.Linger)
 		}
 		weight := float64(s.Listener.Receiver.JitterBufferEmittedCount - before.Listener.Receiver.JitterBufferEmittedCount)
@@ -87,11 +87,11 @@ func (c *Call) Run(ctx context.Context, watch func(Sample)) (Summary, error) {
 			watch(s.Sample)
 		}
 	}
-	if s.FinalDelay = s.Speech.LastDelay; c.Now > config.Duration+Tail && len(witness.waiting) == 0 && s.Sending.Cause == fallback.Live {
+	if s.FinalDelay = s.Speech.LastDelay; c.Now > config.Duration+Tail && len(wordLog.waiting) == 0 && s.Sending.Cause == fallback.Live {
 		s.FinalDelay = s.Listener.Delay - s.Listener.Receiver.Delay + s.Listener.Receiver.TargetDelay
 	}
-	for len(witness.waiting) > 0 {
-		witness.settle()
+	for len(wordLog.waiting) > 0 {
+		wordLog.settle()
 	}
 	if played > 0 {
 		s.Rating, s.MouthToEar = ratings/played, time.Duration(delays/played)

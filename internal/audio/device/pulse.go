@@ -20,7 +20,7 @@ const (
 	sampleBytes = 2
 
 	// For a reply from the server, which may have to wake a device first.
-	serverPatience = 5 * time.Second
+	serverTimeout = 5 * time.Second
 )
 
 // A pulseDevice uses the library's protocol layer: its streams can hang at the start and panic at the end.
@@ -34,7 +34,7 @@ func connect(received func(message any)) (*proto.Client, net.Conn, error) {
 	if err != nil {
 		return nil, nil, errNoServer
 	}
-	client.SetTimeout(serverPatience)
+	client.SetTimeout(serverTimeout)
 	client.Callback = received
 	about := proto.PropList{"application.name": proto.PropListString("Voxkeel")}
 	if err := client.Request(&proto.SetClientName{Props: about}, &proto.SetClientNameReply{}); err != nil {

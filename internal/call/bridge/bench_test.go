@@ -8,7 +8,7 @@ import (
 
 	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
-	"github.com/voxkeel/voxkeel/internal/rtp/seal"
+	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
 )
 
 // BenchmarkFrame is what 20 ms of a G.711 call cost one relay of a pair, without its sockets.
@@ -25,7 +25,7 @@ func BenchmarkFrame(b *testing.B) {
 			}})
 			link, keys := linkTerms(0, pcmu), [2][]byte{make([]byte, 30), make([]byte, 30)}
 			keys[i%2][0] = 1
-			link.Peer.Suite, link.Peer.LocalKey, link.Peer.RemoteKey = seal.AES128SHA80, keys[0], keys[1]
+			link.Peer.Suite, link.Peer.LocalKey, link.Peer.RemoteKey = srtp.AES128SHA80, keys[0], keys[1]
 			_, _ = relays[i].Agree(Caller, phoneTerms(0, pcmu)), relays[i].Agree(Callee, link)
 			_ = relays[i].StartFallback(Callee, fallback.Config{}, func(fallback.Bundle) { b.Error("a clean link falls back") })
 		}

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel"
-	"github.com/voxkeel/voxkeel/internal/rtp/gate"
+	"github.com/voxkeel/voxkeel/internal/rtp/peerfilter"
 )
 
 // A session wants to be asked for reports at least this often.
@@ -57,7 +57,7 @@ type Config struct {
 type Terms struct {
 	// Media has every codec filled in, and the one in use first.
 	Media voxkeel.Media
-	Peer  gate.Peer
+	Peer  peerfilter.Peer
 
 	// Relay says that the peer is a relay, and so marks the link even if both peers are Voxkeel.
 	Relay bool
@@ -90,7 +90,7 @@ func New(config Config) *Bridge {
 // Agree takes a first or a new agreement with one side. After an error the old one holds.
 func (b *Bridge) Agree(side Side, terms Terms) error {
 	l := &b.legs[side]
-	next, err := l.gate.With(terms.Peer)
+	next, err := l.filter.With(terms.Peer)
 	if err != nil {
 		return err
 	}
@@ -101,7 +101,7 @@ func (b *Bridge) Agree(side Side, terms Terms) error {
 		_ = b.configure() // it has been taken once
 		return err
 	}
-	l.gate = next
+	l.filter = next
 	return nil
 }
 
@@ -129,12 +129,12 @@ func (b *Bridge) Receive(at time.Time, side Side, datagram []byte, from netip.Ad
 	if len(b.opened) < len(datagram) {
 		b.opened = make([]byte, len(datagram))
 	}
-	packet, verdict := l.gate.In(b.opened, datagram, from)
-	if verdict == gate.Refused || l.terms == nil {
+	packet, verdict := l.filter.In(b.opened, datagram, from)
+	if verdict == peerfilter.Refused || l.terms == nil {
 		l.refused++
 		return
 	}
-	if l.heard = at; verdict == gate.Moved {
+	if l.heard = at; verdict == peerfilter.Moved {
 		l.session.SendProbe() // our packets take a new route too
 	}
 	l.playUntil(at)
@@ -179,4 +179,4 @@ func (b *Bridge) Leave(now time.Time) {
 }
 
 // Host returns where a side's audio goes at present.
-func (b *Bridge) Host(side Side) netip.Addr { return b.legs[side].gate.Destination().Addr() }
+func (b *Bridge) Host(side Side) netip.Addr { return b.legs[side].filter.Destination().Addr() }

@@ -6,7 +6,7 @@ import (
 
 	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
-	"github.com/voxkeel/voxkeel/internal/rtp/gate"
+	"github.com/voxkeel/voxkeel/internal/rtp/peerfilter"
 )
 
 var errNoFallback = errors.New("the call has just ended, and the inbox is to have it")
@@ -14,14 +14,14 @@ var errNoFallback = errors.New("the call has just ended, and the inbox is to hav
 // bundles is a leg's fallback.
 type bundles struct {
 	*fallback.Endpoint
-	cipher gate.Cipher
+	cipher peerfilter.Cipher
 	send   func(fallback.Bundle)
 }
 
 // StartFallback lets a side that has agreed fall back on bundles, which are given to send.
 func (b *Bridge) StartFallback(side Side, config fallback.Config, send func(fallback.Bundle)) error {
 	l := &b.legs[side]
-	cipher, err := l.gate.Cipher()
+	cipher, err := l.filter.Cipher()
 	if err != nil {
 		return err
 	}
@@ -43,7 +43,7 @@ func (b *Bridge) Fallback(side Side) *fallback.Endpoint {
 // Rekeyed reports whether an agreement has changed the keys that a side's fallback is tied to. It must then be ended.
 func (b *Bridge) Rekeyed(side Side) bool {
 	l := &b.legs[side]
-	return l.bundles != nil && !l.bundles.cipher.Serves(&l.gate)
+	return l.bundles != nil && !l.bundles.cipher.Serves(&l.filter)
 }
 
 // EndFallback bundles what the peer lacks, and goes on without.

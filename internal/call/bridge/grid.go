@@ -76,8 +76,8 @@ func (g *grid) Decide(s playout.Status) playout.Decision {
 }
 
 // round returns the delay on the grid that stands for wish. It keeps to the last while that will do.
-func (g *grid) round(wish time.Duration) time.Duration {
-	lowest, highest := max(wish-g.frame*3/4, g.least), wish+g.frame*2/5
+func (g *grid) round(wanted time.Duration) time.Duration {
+	lowest, highest := max(wanted-g.frame*3/4, g.least), wanted+g.frame*2/5
 	if g.most > 0 {
 		lowest, highest = min(lowest, g.most-g.frame), min(highest, g.most)
 	}

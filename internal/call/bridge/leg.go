@@ -7,7 +7,7 @@ import (
 	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/codec"
 	"github.com/voxkeel/voxkeel/internal/backstage"
-	"github.com/voxkeel/voxkeel/internal/rtp/gate"
+	"github.com/voxkeel/voxkeel/internal/rtp/peerfilter"
 	"github.com/voxkeel/voxkeel/internal/send/transmit"
 	"github.com/voxkeel/voxkeel/playout"
 )
@@ -24,7 +24,7 @@ type leg struct {
 	terms      *Terms // nil until there is an agreement
 	link       bool
 	codec      codec.Codec
-	gate       gate.Gate
+	filter     peerfilter.Filter
 	session    *voxkeel.Session
 	backstage  backstage.Session
 	nextReport time.Time
@@ -99,7 +99,7 @@ func (l *leg) start(media voxkeel.Media, link bool) error {
 	config.Receiver.SampleRate, config.Receiver.OnDigit = 0, l.keyUp
 	config.Receiver.OnPacket = l.played
 	if config.Receiver.Policy == nil {
-		config.Receiver.Policy = &hopeful{Policy: playout.Auto(config.Receiver.Profile)}
+		config.Receiver.Policy = &startup{Policy: playout.Auto(config.Receiver.Profile)}
 	}
 	session, err := voxkeel.NewSession(config)
 	if err != nil {

@@ -74,12 +74,12 @@ func (l *leg) keyUp(d voxkeel.Digit) {
 
 // flush is the one way out for the session's packets. due is when the audio among them should have left.
 func (l *leg) flush(now, due time.Time) {
-	for d, more := l.nextSealed(now); more; d, more = l.nextSealed(now) {
-		to, ok := l.gate.Route(d.RTCP)
+	for d, more := l.nextEncrypted(now); more; d, more = l.nextEncrypted(now) {
+		to, ok := l.filter.Route(d.RTCP)
 		if !ok || len(d.Bytes) == 0 {
 			continue
 		}
-		out := Datagram{Side: l.side, Bytes: d.Bytes, To: to, RTCPPort: d.RTCP && !l.gate.Multiplexed()}
+		out := Datagram{Side: l.side, Bytes: d.Bytes, To: to, RTCPPort: d.RTCP && !l.filter.Multiplexed()}
 		if !d.RTCP {
 			out.Due = due
 		}
@@ -90,8 +90,8 @@ func (l *leg) flush(now, due time.Time) {
 	}
 }
 
-// nextSealed returns the next datagram, with no bytes if it cannot be sent.
-func (l *leg) nextSealed(now time.Time) (voxkeel.Datagram, bool) {
+// nextEncrypted returns the next datagram, with no bytes if it cannot be sent.
+func (l *leg) nextEncrypted(now time.Time) (voxkeel.Datagram, bool) {
 	if l.bundles != nil {
 		return l.bundles.Next(now)
 	}
@@ -99,7 +99,7 @@ func (l *leg) nextSealed(now time.Time) (voxkeel.Datagram, bool) {
 	if !due {
 		return d, false
 	}
-	wire, _, ok := l.gate.Out(l.bridge.wire, d.Bytes, d.RTCP)
+	wire, _, ok := l.filter.Out(l.bridge.wire, d.Bytes, d.RTCP)
 	if d.Bytes = nil; ok {
 		d.Bytes, l.bridge.wire = wire, wire
 	}

@@ -16,8 +16,8 @@ import (
 	"github.com/voxkeel/voxkeel/internal/audio/resample"
 	"github.com/voxkeel/voxkeel/internal/audio/speech"
 	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
-	"github.com/voxkeel/voxkeel/internal/rtp/gate"
-	"github.com/voxkeel/voxkeel/internal/rtp/seal"
+	"github.com/voxkeel/voxkeel/internal/rtp/peerfilter"
+	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
 )
 
 const (
@@ -61,7 +61,7 @@ func must[T any](value T, err error) T {
 
 func phoneTerms(payloadType uint8, c codec.Codec) Terms {
 	formats := []voxkeel.Format{{PayloadType: payloadType, Codec: c}, {PayloadType: digitType, Kind: voxkeel.FormatDigits, ClockRate: 8000}}
-	return Terms{Media: voxkeel.Media{Send: formats, Receive: formats, PacketTime: frame}, Peer: gate.Peer{RTP: elsewhere, RTCP: elsewhere}}
+	return Terms{Media: voxkeel.Media{Send: formats, Receive: formats, PacketTime: frame}, Peer: peerfilter.Peer{RTP: elsewhere, RTCP: elsewhere}}
 }
 
 func linkTerms(payloadType uint8, c codec.Codec) Terms {
@@ -104,10 +104,10 @@ func (r *rig) connect(payloadType uint8, c codec.Codec) {
 }
 
 func (r *rig) encrypt(payloadType uint8, c codec.Codec) {
-	keys := [2][]byte{seal.AES128SHA80.NewKey(), seal.AES128SHA80.NewKey()}
+	keys := [2][]byte{srtp.AES128SHA80.NewKey(), srtp.AES128SHA80.NewKey()}
 	for i, relay := range r.relays {
 		terms := linkTerms(payloadType, c)
-		terms.Peer.Suite, terms.Peer.LocalKey, terms.Peer.RemoteKey = seal.AES128SHA80, keys[i], keys[1-i]
+		terms.Peer.Suite, terms.Peer.LocalKey, terms.Peer.RemoteKey = srtp.AES128SHA80, keys[i], keys[1-i]
 		r.agree(relay, Side(i).Other(), terms)
 	}
 }

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel"
-	"github.com/voxkeel/voxkeel/internal/rtp/gate"
+	"github.com/voxkeel/voxkeel/internal/rtp/peerfilter"
 )
 
 const usualPacketTime = 20 * time.Millisecond
@@ -37,7 +37,7 @@ func (n *Negotiator) agree(s section, theirs []format, remote crypto, signalled 
 			ExtendedReports: strings.Contains(strings.Join(s.values("rtcp-xr"), " "), "voip-metrics"),
 			Voxkeel:         s.fromVoxkeel(),
 		},
-		Peer:  gate.Peer{RTP: rtp, RTCP: rtcp, Alternate: signalled},
+		Peer:  peerfilter.Peer{RTP: rtp, RTCP: rtcp, Alternate: signalled},
 		Held:  !d.receives && !n.Holding,
 		Quiet: n.Holding || !d.sends,
 	}

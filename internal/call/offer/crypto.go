@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/voxkeel/voxkeel/internal/rtp/seal"
+	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
 )
 
 // An SRTP says when a call is encrypted.
@@ -26,7 +26,7 @@ var SRTPNames = []string{SRTPOptional: "optional", SRTPRequired: "required", SRT
 // A crypto is an a=crypto line (RFC 4568). The zero value means plain RTP.
 type crypto struct {
 	tag   uint64
-	suite seal.Suite
+	suite srtp.Suite
 	key   []byte
 }
 
@@ -58,7 +58,7 @@ func parseCrypto(value string) (crypto, bool) {
 	info, inline := strings.CutPrefix(fields[2], "inline:")
 	text, rest, _ := strings.Cut(info, "|")
 	key, badKey := base64.RawStdEncoding.DecodeString(strings.TrimRight(text, "="))
-	c := crypto{tag, seal.Suite(strings.ToUpper(fields[1])), key}
+	c := crypto{tag, srtp.Suite(strings.ToUpper(fields[1])), key}
 	return c, badTag == nil && inline && badKey == nil && len(key) > 0 && len(key) == c.suite.KeyBytes() &&
 		!strings.Contains(rest, ":") && !slices.ContainsFunc(fields[3:], binding)
 }

@@ -12,8 +12,8 @@ import (
 	"strings"
 
 	"github.com/voxkeel/voxkeel"
-	"github.com/voxkeel/voxkeel/internal/rtp/gate"
-	"github.com/voxkeel/voxkeel/internal/rtp/seal"
+	"github.com/voxkeel/voxkeel/internal/rtp/peerfilter"
+	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
 )
 
 // Config says what this end wants. The zero value takes every codec, and SRTP if the peer has it.
@@ -33,7 +33,7 @@ type Config struct {
 // An Agreement is the outcome of one offer and its answer.
 type Agreement struct {
 	Media voxkeel.Media
-	Peer  gate.Peer
+	Peer  peerfilter.Peer
 
 	// Bundles is where the peer takes them, if both ends have agreed to fall back on them.
 	Bundles Bundles
@@ -75,7 +75,7 @@ func New(config Config, local netip.AddrPort) *Negotiator {
 	n := &Negotiator{Local: local, config: config, formats: offered(config.Codecs), profile: avp, multiplexed: true, session: uint64(rand.Uint32() >> 1)}
 	if n.bundling = config.Bundles.Endpoint != ""; config.SRTP != SRTPOff {
 		// The one suite that every SRTP peer has.
-		n.crypto = crypto{1, seal.AES128SHA80, seal.AES128SHA80.NewKey()}
+		n.crypto = crypto{1, srtp.AES128SHA80, srtp.AES128SHA80.NewKey()}
 	}
 	if config.SRTP == SRTPRequired {
 		n.profile = savp

@@ -19,8 +19,8 @@ const (
 // A relay offers these beside the caller's codecs: every phone has one of the first two, and the last is for a narrow link.
 var spareCodecs = []string{"pcmu", "pcma", "gsm"}
 
-// A Wish is what a description says that a relay must say again to the other side.
-type Wish struct {
+// Preferences are what a description says that a relay must say again to the other side.
+type Preferences struct {
 	// Codecs are among [CodecNames], in its order of preference.
 	Codecs []string
 
@@ -30,18 +30,18 @@ type Wish struct {
 	Relay           bool // it is a relay's
 }
 
-// Read returns the wish of a description's first audio, of whose codecs it lists those that config has.
-func Read(description []byte, config Config) (Wish, error) {
+// Read returns the preferences of a description's first audio, of whose codecs it lists those that config has.
+func Read(description []byte, config Config) (Preferences, error) {
 	sections, err := parse(description)
 	if err != nil {
-		return Wish{}, err
+		return Preferences{}, err
 	}
 	i := slices.IndexFunc(sections, section.isAudio)
 	if i < 0 {
-		return Wish{}, errors.New("there is no audio over RTP/AVP, AVPF, SAVP or SAVPF")
+		return Preferences{}, errors.New("there is no audio over RTP/AVP, AVPF, SAVP or SAVPF")
 	}
 	s, d := sections[i], sections[i].direction()
-	w := Wish{Sends: d.sends, Receives: d.receives, Secure: s.profile().secure(), Relay: s.has(relayMark)}
+	w := Preferences{Sends: d.sends, Receives: d.receives, Secure: s.profile().secure(), Relay: s.has(relayMark)}
 	for _, f := range s.listed() {
 		name := strings.ToLower(f.name)
 		if w.Digits = w.Digits || isDigits(f); slices.Contains(config.Codecs, name) && !slices.Contains(w.Codecs, name) {
@@ -56,9 +56,9 @@ func Read(description []byte, config Config) (Wish, error) {
 
 func isDigits(f format) bool { return f.kind() == voxkeel.FormatDigits }
 
-// OfferFor is Offer on behalf of someone with that wish. Once there is an
-// agreement, a wish with no codecs leaves the formats as they are.
-func (n *Negotiator) OfferFor(w Wish) []byte {
+// OfferFor is Offer on behalf of someone with those preferences. Once there is an
+// agreement, preferences with no codecs leave the formats as they are.
+func (n *Negotiator) OfferFor(w Preferences) []byte {
 	more := []string{"a=" + relayMark}
 	if !n.agreed {
 		more = append(n.profile.upgrade(), more...)
@@ -97,8 +97,8 @@ func renumber(fresh, inUse []format) {
 	}
 }
 
-// AnswerFor is Answer on behalf of someone with that wish. It takes the wish's first codec if the offer has it.
-func (n *Negotiator) AnswerFor(offer []byte, signalled netip.Addr, w Wish) ([]byte, Agreement, error) {
+// AnswerFor is Answer on behalf of someone with those preferences. It takes their first codec if the offer has it.
+func (n *Negotiator) AnswerFor(offer []byte, signalled netip.Addr, w Preferences) ([]byte, Agreement, error) {
 	theirs, err := Read(offer, n.config)
 	if err != nil {
 		return nil, Agreement{}, err

@@ -16,12 +16,12 @@ func TestARelayAnswersWithTheCalleesCodecAndKeepsItsNumbers(t *testing.T) {
 	version := func(description []byte) string {
 		return regexp.MustCompile(`o=- \d+ (\d+)`).FindStringSubmatch(string(description))[1]
 	}
-	answer, _, err := n.AnswerFor([]byte(phoneOffer), relayAddress.Addr(), Wish{Codecs: []string{"pcmu"}, Digits: true, Sends: true})
+	answer, _, err := n.AnswerFor([]byte(phoneOffer), relayAddress.Addr(), Preferences{Codecs: []string{"pcmu"}, Digits: true, Sends: true})
 	if text := string(answer); err != nil || !strings.Contains(text, "RTP/AVP 0 96\r") || !strings.Contains(text, "a=sendonly") || version(answer) != "1" {
 		t.Fatalf("the answer is %q, with %v", answer, err)
 	}
 	// RED would have had 96 (RFC 3264, section 8.3.2), and the version rises by one (section 8).
-	next := n.OfferFor(Wish{Codecs: []string{"pcma"}, Digits: true, Sends: true, Receives: true})
+	next := n.OfferFor(Preferences{Codecs: []string{"pcma"}, Digits: true, Sends: true, Receives: true})
 	if text := string(next); !strings.Contains(text, "RTP/AVP 8 0 3 96 ") || strings.Count(text, "a=rtpmap:96 ") != 1 || version(next) != "2" {
 		t.Errorf("the next offer is %q", next)
 	}
@@ -33,16 +33,16 @@ func FuzzRelayedOffer(f *testing.F) {
 	f.Add(New(Config{}, relayAddress).Offer())
 	config := Config{Codecs: CodecNames()}
 	f.Fuzz(func(t *testing.T, offer []byte) {
-		wish, err := Read(offer, config)
+		prefs, err := Read(offer, config)
 		if err != nil {
 			return
 		}
 		n := New(config, relayAddress)
-		answer, _, err := n.AnswerFor(offer, relayAddress.Addr(), wish)
+		answer, _, err := n.AnswerFor(offer, relayAddress.Addr(), prefs)
 		if err != nil {
 			return
 		}
-		for _, ours := range [][]byte{answer, n.OfferFor(wish), New(config, relayAddress).OfferFor(wish)} {
+		for _, ours := range [][]byte{answer, n.OfferFor(prefs), New(config, relayAddress).OfferFor(prefs)} {
 			if read, err := Read(ours, config); err != nil || !read.Relay {
 				t.Fatalf("%q is read as %+v, with %v", ours, read, err)
 			}

@@ -140,7 +140,7 @@ func (c *Call) Hold(ctx context.Context, hold bool) error {
 // HangUp ends the call and frees all that it holds. It fails if the peer does not confirm that.
 func (c *Call) HangUp() error {
 	c.closeMedia()
-	ctx, cancel := context.WithTimeout(context.Background(), sip.HangUpPatience)
+	ctx, cancel := context.WithTimeout(context.Background(), sip.HangUpTimeout)
 	defer cancel()
 	defer c.watching.Wait()
 	return c.dialog.HangUp(ctx, sip.ErrHungUp)

@@ -76,7 +76,7 @@ func (c *Call) watchSilence(media *live.Call) {
 			alive, asked = heard, heard
 			continue
 		}
-		asking, cancel := context.WithTimeout(ctx, sip.HangUpPatience)
+		asking, cancel := context.WithTimeout(ctx, sip.HangUpTimeout)
 		err, stats := c.dialog.Ping(asking), media.Stats()
 		// An outage gives a timeout, and a peer that has forgotten the call says so.
 		status, replied := errors.AsType[sip.Status](err)
@@ -93,7 +93,7 @@ func (c *Call) watchSilence(media *live.Call) {
 
 // watchLeaving ends the call once a peer whose BYE was lost in an outage has said goodbye in a bundle.
 func (c *Call) watchLeaving(media *live.Call) {
-	ctx, tick := c.dialog.Context(), time.NewTicker(sip.HangUpPatience/2)
+	ctx, tick := c.dialog.Context(), time.NewTicker(sip.HangUpTimeout/2)
 	defer tick.Stop()
 	for left := false; ; left = media.Stats().Fallback.PeerLeft {
 		select {

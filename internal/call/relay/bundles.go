@@ -6,25 +6,25 @@ import (
 
 	"github.com/voxkeel/voxkeel/internal/call/bridge"
 	"github.com/voxkeel/voxkeel/internal/call/offer"
-	"github.com/voxkeel/voxkeel/internal/dtn/courier"
+	"github.com/voxkeel/voxkeel/internal/dtn/callstore"
 	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
 )
 
 // A last report is waited for this long at a hang-up, and looked for this often. It is time for an
 // outage to be noticed: a call that ends unsettled leaves its keys on disk, and a relay may only be busy.
 const (
-	leavePatience = 4 * time.Second
-	leaveTick     = 10 * time.Millisecond
+	leaveTimeout = 4 * time.Second
+	leaveTick    = 10 * time.Millisecond
 )
 
-// bundles ties a party's fallback to the courier. The loop's lock guards it.
+// bundles ties a party's fallback to the store. The loop's lock guards it.
 type bundles struct {
-	local    courier.Address
+	local    callstore.Address
 	remote   string // endpoint; empty until there has been a fallback
 	host     netip.Addr
-	route    *courier.Route  // nil before and after it
-	stored   <-chan struct{} // closed once what it left is on disk
-	ending   courier.Ending
+	route    *callstore.Route // nil before and after it
+	stored   <-chan struct{}  // closed once what it left is on disk
+	ending   callstore.Ending
 	bundling bool // as the metrics have it
 }
 
@@ -41,8 +41,8 @@ func (p *party) agreeOnBundles(b *bridge.Bridge, a offer.Agreement) (err error) 
 		if err := b.StartFallback(p.side, config.Fallback, func(bundle fallback.Bundle) { own.route.Send(bundle) }); err != nil {
 			return err
 		}
-		own.route, err = config.Courier.Attach(courier.Call{
-			Local: own.local, Remote: courier.Address(a.Bundles), Host: own.host, Media: a.Media,
+		own.route, err = config.Store.Attach(callstore.Call{
+			Local: own.local, Remote: callstore.Address(a.Bundles), Host: own.host, Media: a.Media,
 			Suite: a.Peer.Suite, Key: a.Peer.RemoteKey, Lifetime: config.Fallback.Lifetime, Listener: p,
 		})
 		if p.record.leg(p.side).Bundles = err == nil; err != nil {
@@ -52,7 +52,7 @@ func (p *party) agreeOnBundles(b *bridge.Bridge, a offer.Agreement) (err error) 
 	return err
 }
 
-// PushBundle and Unheard are the call as the courier sees it.
+// PushBundle and Unheard are the call as the store sees it.
 func (p *party) PushBundle(payload []byte) (span fallback.Range, err error) {
 	err = errEnded
 	p.media.UseFresh(func(b *bridge.Bridge) { span, err = b.PushBundle(time.Now(), p.side, payload) })
@@ -68,7 +68,7 @@ func (p *party) Unheard() (fallback.Ranges, uint64) {
 	return p.bundles.ending.Missed, p.bundles.ending.From
 }
 
-// followFallback brings the courier, the record and the metrics up to date.
+// followFallback brings the store, the record and the metrics up to date.
 func (p *party) followFallback(b *bridge.Bridge) {
 	endpoint, own := b.Fallback(p.side), &p.bundles
 	if endpoint == nil {
@@ -104,7 +104,7 @@ func (p *party) endFallback(b *bridge.Bridge) {
 	p.followFallback(b)
 	p.setBundling(false)
 	b.EndFallback(time.Now(), p.side)
-	own.ending = courier.EndingOf(endpoint)
+	own.ending = callstore.EndingOf(endpoint)
 	own.stored, own.route = own.route.End(own.ending), nil
 }
 
@@ -115,7 +115,7 @@ func (c *call) settle() {
 		c.media.Use(func(b *bridge.Bridge) {
 			settled = true
 			for _, side := range bridge.Sides {
-				if e := b.Fallback(side); e != nil && !e.Parted() && time.Since(start) < leavePatience {
+				if e := b.Fallback(side); e != nil && !e.Parted() && time.Since(start) < leaveTimeout {
 					settled = false
 				} else {
 					c.parties[side].endFallback(b)

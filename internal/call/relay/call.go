@@ -18,7 +18,7 @@ const (
 	longestRinging = 5 * time.Minute
 
 	// A BYE is repeated for as long as its transaction lasts, since the link may be down.
-	byePatience = 32 * time.Second
+	byeTimeout = 32 * time.Second
 
 	statusTrying = 100
 )
@@ -65,10 +65,10 @@ func (c *call) run(leave func()) {
 	}
 	config := c.relay.config
 	// A caller that wants our offer first is taken to have every codec.
-	wish := offer.Wish{Codecs: append([]string{"pcmu", "pcma"}, config.Offer.Codecs...), Digits: true, Sends: true, Receives: true}
+	prefs := offer.Preferences{Codecs: append([]string{"pcmu", "pcma"}, config.Offer.Codecs...), Digits: true, Sends: true, Receives: true}
 	var err error
 	if c.incoming.Offer != nil {
-		if wish, err = c.tryOffer(); err != nil {
+		if prefs, err = c.tryOffer(); err != nil {
 			c.refuse(err, sip.StatusNotAcceptable)
 			return
 		}
@@ -78,7 +78,7 @@ func (c *call) run(leave func()) {
 		c.refuse(err, sip.StatusOverloaded)
 		return
 	}
-	c.meet(wish)
+	c.meet(prefs)
 	if c.connect() {
 		answered := time.Now()
 		c.record.Answer, c.record.Status = &answered, statusOK
@@ -100,13 +100,13 @@ func (c *call) run(leave func()) {
 	}
 }
 
-// tryOffer returns the caller's wish, or why it cannot be answered. The callee is not disturbed in that case.
-func (c *call) tryOffer() (offer.Wish, error) {
-	wish, err := offer.Read(c.incoming.Offer, c.relay.config.Offer)
+// tryOffer returns the caller's preferences, or why it cannot be answered. The callee is not disturbed in that case.
+func (c *call) tryOffer() (offer.Preferences, error) {
+	prefs, err := offer.Read(c.incoming.Offer, c.relay.config.Offer)
 	if err == nil {
-		_, _, err = offer.New(c.relay.config.Offer, netip.AddrPort{}).AnswerFor(c.incoming.Offer, c.incoming.Path.Remote, wish)
+		_, _, err = offer.New(c.relay.config.Offer, netip.AddrPort{}).AnswerFor(c.incoming.Offer, c.incoming.Path.Remote, prefs)
 	}
-	return wish, err
+	return prefs, err
 }
 
 // connect calls the callee, and answers the caller as it answers. It reports whether both are there.
@@ -160,9 +160,9 @@ func (c *call) hangUp() {
 	c.mu.Lock()
 	c.ended = true
 	c.mu.Unlock()
-	ctx, cancel := context.WithTimeout(context.Background(), byePatience)
+	ctx, cancel := context.WithTimeout(context.Background(), byeTimeout)
 	defer cancel()
-	defer context.AfterFunc(c.relay.calling, func() { time.AfterFunc(sip.HangUpPatience, cancel) })()
+	defer context.AfterFunc(c.relay.calling, func() { time.AfterFunc(sip.HangUpTimeout, cancel) })()
 	for i := range c.parties {
 		if dialog := c.parties[i].dialog; dialog != nil {
 			c.telling.Go(func() { _ = dialog.HangUp(ctx, sip.ErrHungUp) }) // a peer that is not told finds out by the silence

@@ -172,7 +172,7 @@ func TestDigitsPassAsEventsAndAsInfo(t *testing.T) {
 		l.caller.say(96, 99_999, []byte{11, 0x8a, 3, 32})
 	}
 	for start := time.Now(); ; {
-		if p := l.callee.hear(patience); p == nil || time.Since(start) > patience {
+		if p := l.callee.hear(timeout); p == nil || time.Since(start) > timeout {
 			t.Fatal("the end of a # of 100 ms is not heard")
 		} else if p.PayloadType == 96 && string(p.Payload) == "\x0b\x8a\x03\x20" {
 			break

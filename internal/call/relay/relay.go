@@ -18,13 +18,13 @@ import (
 	"github.com/voxkeel/voxkeel/internal/call/offer"
 	"github.com/voxkeel/voxkeel/internal/call/relay/ports"
 	"github.com/voxkeel/voxkeel/internal/call/sip"
-	"github.com/voxkeel/voxkeel/internal/dtn/courier"
+	"github.com/voxkeel/voxkeel/internal/dtn/callstore"
 	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
 )
 
 const (
 	// A caller may hang up and call again before the first call has given up its place.
-	placePatience = 50 * time.Millisecond
+	placeTimeout = 50 * time.Millisecond
 
 	// Calls that hold no place, but wait for a BYE's reply or for their record to be taken, are bounded too.
 	mostClosing = 10_000
@@ -61,8 +61,8 @@ type Config struct {
 	// GiveUp, unless zero, is how long a peer may be silent before it is asked whether it is still there.
 	GiveUp time.Duration
 
-	// Courier, unless nil, lets calls fall back on bundles. They then outlast an outage of Outlast, or of any length for zero.
-	Courier  *courier.Courier
+	// Store, unless nil, lets calls fall back on bundles. They then outlast an outage of Outlast, or of any length for zero.
+	Store    *callstore.Store
 	Fallback fallback.Config
 	Outlast  time.Duration
 
@@ -199,7 +199,7 @@ func (r *Relay) takePlace() bool {
 	select {
 	case r.places <- struct{}{}:
 		return true
-	case <-time.After(placePatience):
+	case <-time.After(placeTimeout):
 		return false
 	}
 }

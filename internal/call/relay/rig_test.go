@@ -23,12 +23,12 @@ import (
 	"github.com/voxkeel/voxkeel/internal/call/offer"
 	"github.com/voxkeel/voxkeel/internal/call/relay/ports"
 	"github.com/voxkeel/voxkeel/internal/call/sip"
-	"github.com/voxkeel/voxkeel/internal/dtn/courier"
+	"github.com/voxkeel/voxkeel/internal/dtn/callstore"
 	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
 )
 
 // Anything that a test waits for has happened by then, however loaded the machine.
-const patience = 20 * time.Second
+const timeout = 20 * time.Second
 
 var anyPort = netip.MustParseAddrPort("127.0.0.1:0")
 
@@ -46,7 +46,7 @@ func await[T any](t *testing.T, what string, from <-chan T) T {
 	select {
 	case value := <-from:
 		return value
-	case <-time.After(patience):
+	case <-time.After(timeout):
 		t.Fatalf("gave up waiting for %s", what)
 		panic("unreachable")
 	}
@@ -68,7 +68,7 @@ func startRelay(t *testing.T, next netip.AddrPort, change func(*Config)) *statio
 	config := Config{
 		SIP: sip.Config{Listen: anyPort, Rate: 1000}, To: targetAt(next.String()), Offer: offer.Config{Codecs: offer.CodecNames()},
 		Session: func() (c voxkeel.SessionConfig) { return c }, Ports: ports.NewRange(16384, 32767), MaxCalls: 10,
-		Courier:  must(courier.Open(courier.Config{Spool: filepath.Join(t.TempDir(), "spool")})),
+		Store:    must(callstore.Open(callstore.Config{Spool: filepath.Join(t.TempDir(), "spool")})),
 		OnRecord: func(r Record) { s.records <- r },
 	}
 	if change != nil {
@@ -77,7 +77,7 @@ func startRelay(t *testing.T, next netip.AddrPort, change func(*Config)) *statio
 	s.Relay = must(Start(config))
 	t.Cleanup(func() {
 		s.Close()
-		_ = config.Courier.Close()
+		_ = config.Store.Close()
 	})
 	return s
 }
@@ -192,7 +192,7 @@ func (p *phone) hear(within time.Duration) *rtp.Packet {
 func (p *phone) reaches(other *phone, sent, heard uint8) {
 	p.t.Helper()
 	payload := bytes.Repeat([]byte{0x21, 0x33, 0xa4, 0xc5, 0x99, byte(p.sequence), 0x70, 0xe1}, 20)
-	for start := time.Now(); time.Since(start) < patience; {
+	for start := time.Now(); time.Since(start) < timeout; {
 		p.say(sent, 160*uint32(p.sequence), payload)
 		for next := time.Now().Add(20 * time.Millisecond); time.Now().Before(next); {
 			if got := other.hear(time.Until(next)); got != nil && got.PayloadType == heard && (sent != heard || bytes.Equal(got.Payload, payload)) {

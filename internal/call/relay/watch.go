@@ -82,7 +82,7 @@ func (p *party) check(peer *presence) error {
 	if config.GiveUp == 0 || time.Since(peer.asked) < config.GiveUp {
 		return nil
 	}
-	ctx, cancel := context.WithTimeout(p.other.dialog.Context(), sip.HangUpPatience)
+	ctx, cancel := context.WithTimeout(p.other.dialog.Context(), sip.HangUpTimeout)
 	defer cancel()
 	err, asked := p.dialog.Ping(ctx), peer.asked
 	p.media.Use(func(b *bridge.Bridge) { p.look(b, peer) })

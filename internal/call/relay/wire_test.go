@@ -36,7 +36,7 @@ func (w wire) send(to netip.AddrPort, head string, body []byte) {
 func (w wire) expect(start string) string {
 	w.t.Helper()
 	buffer := make([]byte, 4096)
-	for _ = w.SetReadDeadline(time.Now().Add(patience)); ; {
+	for _ = w.SetReadDeadline(time.Now().Add(timeout)); ; {
 		n, err := w.Read(buffer)
 		if err != nil {
 			w.t.Fatalf("no %q has come", start)

@@ -18,8 +18,8 @@ import (
 )
 
 const (
-	// HangUpPatience is time for a BYE or a CANCEL to be sent four times.
-	HangUpPatience = 4 * time.Second
+	// HangUpTimeout is time for a BYE or a CANCEL to be sent four times.
+	HangUpTimeout = 4 * time.Second
 
 	// A peer that has not replied to three INVITEs may not be there at all.
 	doubtAfter = 2 * time.Second
@@ -128,7 +128,7 @@ func answered(l leg, x exchange, party Party) *Dialog {
 
 // cancel withdraws an INVITE, and hangs up if it was answered meanwhile.
 func (e *Endpoint) cancel(l leg, x exchange, proceeding bool) {
-	ctx, stop := context.WithTimeout(e.ctx, HangUpPatience)
+	ctx, stop := context.WithTimeout(e.ctx, HangUpTimeout)
 	defer stop()
 	var sending sync.WaitGroup
 	defer sending.Wait()

@@ -15,7 +15,7 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"github.com/voxkeel/voxkeel/internal/call/route"
+	"github.com/voxkeel/voxkeel/internal/call/localaddr"
 )
 
 const (
@@ -134,7 +134,7 @@ func (e *Endpoint) local(peer netip.Addr) (netip.AddrPort, error) {
 	if !e.address.Addr().IsUnspecified() {
 		return e.address, nil
 	}
-	source, err := route.Source(peer)
+	source, err := localaddr.Source(peer)
 	return netip.AddrPortFrom(source, e.address.Port()), err
 }
 

@@ -237,7 +237,7 @@ func (d *Dialog) takeAnswer(message sip.Message) error {
 
 // abandon hangs up for a cause, and returns that.
 func (d *Dialog) abandon(cause error) error {
-	ctx, cancel := context.WithTimeout(d.leg.endpoint.ctx, HangUpPatience)
+	ctx, cancel := context.WithTimeout(d.leg.endpoint.ctx, HangUpTimeout)
 	defer cancel()
 	_ = d.HangUp(ctx, cause)
 	return cause

@@ -138,7 +138,7 @@ func TestLargeMessagesAreNotRead(t *testing.T) {
 		"line":   message(strings.Repeat(long, 8)),
 	} {
 		conn := must(net.Dial("tcp", callee.Addr().String()))
-		_ = conn.SetDeadline(time.Now().Add(patience))
+		_ = conn.SetDeadline(time.Now().Add(timeout))
 		_, _ = io.WriteString(conn, string(text))
 		if reply, err := io.ReadAll(conn); errors.Is(err, os.ErrDeadlineExceeded) || len(reply) > 0 {
 			t.Errorf("after a long %s the connection gives %.40q: %v", name, reply, err)
@@ -196,7 +196,7 @@ func TestIdleConnectionsDoNotLockCallersOut(t *testing.T) {
 		defer func() { _ = conn.Close() }()
 	}
 	must(caller.Dial(t.Context(), targetAt("sip:%v;transport=tcp", callee.Addr()), caller.talker, func(Status) {}))
-	_ = idlers[0].SetDeadline(time.Now().Add(patience))
+	_ = idlers[0].SetDeadline(time.Now().Add(timeout))
 	if _, err := io.ReadAll(idlers[0]); err != nil {
 		t.Errorf("the oldest idler is not closed: %v", err)
 	}

@@ -15,7 +15,7 @@ import (
 )
 
 // Anything that a test waits for has happened by then, however loaded the machine.
-const patience = 20 * time.Second
+const timeout = 20 * time.Second
 
 var loopback = netip.MustParseAddrPort("127.0.0.1:0")
 
@@ -30,7 +30,7 @@ func receive[T any](t *testing.T, from <-chan T) (value T) {
 	t.Helper()
 	select {
 	case value = <-from:
-	case <-time.After(patience):
+	case <-time.After(timeout):
 		t.Fatal("gave up waiting")
 	}
 	return value
@@ -169,7 +169,7 @@ func (m *mock) reply(request message, status, body string, more ...string) {
 func (m *mock) expect(start string, texts ...string) message {
 	m.t.Helper()
 	var others []string
-	_ = m.SetReadDeadline(time.Now().Add(patience))
+	_ = m.SetReadDeadline(time.Now().Add(timeout))
 	for buffer := make([]byte, 2*MaxMessageBytes); ; {
 		n, err := m.Read(buffer)
 		if err != nil {

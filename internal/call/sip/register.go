@@ -70,7 +70,7 @@ func (r *Registration) Keep(ctx context.Context, failed func(error)) {
 			}
 		}
 	}
-	ctx, cancel := context.WithTimeout(e.ctx, HangUpPatience)
+	ctx, cancel := context.WithTimeout(e.ctx, HangUpTimeout)
 	defer cancel()
 	_, _ = r.send(ctx, 0) // it runs out by itself otherwise
 }

@@ -113,10 +113,10 @@ func (d *Dialog) reinvited(request *sip.Request, tx *sip.ServerTx) {
 		return
 	}
 	// A peer that has moved again gives up this INVITE, and must not be hung up on for that.
-	ctx, cancel := context.WithTimeout(d.ctx, reinviteAckPatience)
+	ctx, cancel := context.WithTimeout(d.ctx, reinviteAckTimeout)
 	defer cancel()
 	_ = d.confirm(ctx, request, tx, response, offer == nil) // the dialog's cause has the error
 }
 
 // Time for the 200 to be sent five times.
-const reinviteAckPatience = 8 * time.Second
+const reinviteAckTimeout = 8 * time.Second

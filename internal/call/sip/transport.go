@@ -26,7 +26,7 @@ const (
 	spareTime           = 32 * time.Second
 
 	// A peer that reads nothing for this long must not hold up a call.
-	writePatience = 5 * time.Second
+	writeTimeout = 5 * time.Second
 
 	// As when the process is out of files.
 	errorPause = 50 * time.Millisecond
@@ -210,7 +210,7 @@ func (c *connection) Read(buffer []byte) (int, error) {
 }
 
 func (c *connection) Write(message []byte) (int, error) {
-	_ = c.SetWriteDeadline(time.Now().Add(writePatience))
+	_ = c.SetWriteDeadline(time.Now().Add(writeTimeout))
 	return c.Conn.Write(message)
 }
 

@@ -9,11 +9,11 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel"
-	"github.com/voxkeel/voxkeel/internal/rtp/seal"
+	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
 )
 
 // spooled returns a call at the end of an outage, and takes A's bundles out of its spool.
-func spooled(t *testing.T, config Config, suite seal.Suite, length time.Duration) (*call, [][]byte) {
+func spooled(t *testing.T, config Config, suite srtp.Suite, length time.Duration) (*call, [][]byte) {
 	c := newCall(t, config, config, suite)
 	c.run(10 * sec)
 	c.cut(length)
@@ -24,7 +24,7 @@ func spooled(t *testing.T, config Config, suite seal.Suite, length time.Duration
 
 func TestBundlesOutOfOrderAndTwiceAreHeardOnceInOrder(t *testing.T) {
 	for seed := range uint64(4) {
-		c, bundles := spooled(t, Config{}, seal.AES128SHA80, 30*sec)
+		c, bundles := spooled(t, Config{}, srtp.AES128SHA80, 30*sec)
 		bundles = slices.Concat(bundles, bundles)
 		rand.New(rand.NewPCG(seed, 0)).Shuffle(len(bundles), func(i, j int) { bundles[i], bundles[j] = bundles[j], bundles[i] })
 		for _, b := range bundles {
@@ -73,7 +73,7 @@ func TestSpeechHasItsLifetimeAndAReportAMinute(t *testing.T) {
 }
 
 func TestCarriersHoldOnlyCiphertext(t *testing.T) {
-	for _, suite := range []seal.Suite{"", seal.AES128SHA32, seal.AES256SHA80, seal.AES128GCM} {
+	for _, suite := range []srtp.Suite{"", srtp.AES128SHA32, srtp.AES256SHA80, srtp.AES128GCM} {
 		c, bundles := spooled(t, Config{}, suite, 10*sec)
 		all := bytes.Join(bundles, nil)
 		if plain := bytes.Contains(all, secret[:8]) || bytes.Contains(all, []byte(appName)); plain != (suite == "") {
@@ -87,11 +87,11 @@ func TestCarriersHoldOnlyCiphertext(t *testing.T) {
 
 func TestBundleTwentyMinutesLateTakesItsPlace(t *testing.T) {
 	if testing.Short() {
-		t.Skip("it seals 130,000 packets")
+		t.Skip("it encrypts 130,000 packets")
 	}
 	// That is past 65,536 packets, after which a sequence number comes again.
 	const length = 22*time.Minute + 300*ms
-	c, bundles := spooled(t, Config{}, seal.AES128SHA80, length)
+	c, bundles := spooled(t, Config{}, srtp.AES128SHA80, length)
 	c.a.blocked = true
 	c.run(2 * sec) // live packets and probes are first
 	c.a.spool, c.a.blocked = append(bundles, c.a.spool...), false
@@ -132,7 +132,7 @@ func TestLivePacketsAfterAWrapOfSilenceAreNotMisplaced(t *testing.T) {
 }
 
 // twins returns two calls that are alike, with the bundles that A sent through an outage and B has had.
-func twins(t *testing.T, config Config, suite seal.Suite) (c, twin *call, bundles [][]byte) {
+func twins(t *testing.T, config Config, suite srtp.Suite) (c, twin *call, bundles [][]byte) {
 	c, bundles = spooled(t, config, suite, 10*sec)
 	twin, _ = spooled(t, config, suite, 10*sec)
 	c.a.spool, twin.a.spool = slices.Clone(bundles), slices.Clone(bundles)
@@ -146,7 +146,7 @@ func (c *call) wantAlike(twin *call) {
 	c.t.Helper()
 	c.run(5 * sec)
 	twin.run(5 * sec)
-	same := func(a, b parcel) bool { return a.at == b.at && bytes.Equal(a.bytes, b.bytes) }
+	same := func(a, b transmission) bool { return a.at == b.at && bytes.Equal(a.bytes, b.bytes) }
 	if !slices.Equal(c.b.heard, twin.b.heard) || c.b.script.reports != twin.b.script.reports || c.b.State() != twin.b.State() ||
 		!slices.EqualFunc(c.b.datagrams, twin.b.datagrams, same) || !slices.EqualFunc(c.b.bundles, twin.b.bundles, same) {
 		c.t.Errorf("the call has changed: %+v with %d bundles, for %+v with %d", c.b.State(), len(c.b.bundles), twin.b.State(), len(twin.b.bundles))
@@ -155,7 +155,7 @@ func (c *call) wantAlike(twin *call) {
 
 func TestReplayedBundlesChangeNothing(t *testing.T) {
 	for _, config := range []Config{{}, {Skip: true}, paper} {
-		c, twin, _ := twins(t, config, seal.AES128SHA80)
+		c, twin, _ := twins(t, config, srtp.AES128SHA80)
 		c.a.down, twin.a.down = true, true // nor do they hide an outage
 		for _, b := range c.a.bundles {
 			c.deliver(c.b, b.bytes)
@@ -167,13 +167,13 @@ func TestReplayedBundlesChangeNothing(t *testing.T) {
 }
 
 func TestDamagedAndForeignBundlesChangeNothing(t *testing.T) {
-	c, twin, bundles := twins(t, Config{}, seal.AES128SHA80)
-	_, otherKey := spooled(t, Config{}, seal.AES256SHA80, 4*sec)
-	_, unsealed := spooled(t, Config{}, "", 4*sec)
+	c, twin, bundles := twins(t, Config{}, srtp.AES128SHA80)
+	_, otherKey := spooled(t, Config{}, srtp.AES256SHA80, 4*sec)
+	_, unencrypted := spooled(t, Config{}, "", 4*sec)
 	b := bundles[1]
-	headEnd, framed := 2+int(b[1]), 2+rtpHeaderBytes+len(secret)+seal.AES128SHA80.Overhead()
+	headEnd, framed := 2+int(b[1]), 2+rtpHeaderBytes+len(secret)+srtp.AES128SHA80.Overhead()
 	bad := [][]byte{
-		nil, {0}, {0, 0}, b[:len(b)-1], b[headEnd:], otherKey[0], unsealed[0], c.b.bundles[0].bytes, make([]byte, 1<<20),
+		nil, {0}, {0, 0}, b[:len(b)-1], b[headEnd:], otherKey[0], unencrypted[0], c.b.bundles[0].bytes, make([]byte, 1<<20),
 		slices.Concat(b, b[headEnd:headEnd+framed]), slices.Concat(b[:headEnd], bundles[len(bundles)-1][headEnd:]),
 	}
 	for i := range headEnd + 2*framed {

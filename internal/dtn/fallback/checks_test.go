@@ -29,8 +29,8 @@ func isStatus(packet []byte) bool {
 func anything([]byte) bool { return true }
 
 // since returns the parcels from a time on that are of a kind.
-func since(all []parcel, from time.Duration, kind func([]byte) bool) []parcel {
-	return slices.DeleteFunc(slices.Clone(all), func(p parcel) bool { return p.at < from || !kind(p.bytes) })
+func since(all []transmission, from time.Duration, kind func([]byte) bool) []transmission {
+	return slices.DeleteFunc(slices.Clone(all), func(p transmission) bool { return p.at < from || !kind(p.bytes) })
 }
 
 // lacks returns the numbers of the peer's packets that p has not heard, but for those still on their way.

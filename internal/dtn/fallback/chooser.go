@@ -30,8 +30,8 @@ const (
 
 	// Once the path has been back this long, bundles that are slow no longer
 	// keep the call from it, and bundles that do not move are given up.
-	bundlePatience = 8 * time.Second
-	slowBundles    = 4 * time.Second
+	bundleTimeout = 8 * time.Second
+	slowBundles   = 4 * time.Second
 
 	// They get so many round trips more: for TCP's and TCPCL's handshakes, slow start and the report.
 	startTrips = 10
@@ -91,7 +91,7 @@ func (c *chooser) fail(now time.Duration) {
 
 // tick is the branch of algorithm 1 for a time at which no report has come.
 func (c *chooser) tick(v view) {
-	missing := v.unheard > c.config.patience()
+	missing := v.unheard > c.config.timeout()
 	v.overrun = v.overrun && missing // a long queue fills the history too
 	switch ours := !c.config.Paper; {
 	case c.cause != Live:
@@ -102,7 +102,7 @@ func (c *chooser) tick(v view) {
 		}
 	case v.now < c.rested && !v.overrun:
 		// Bundles have done worse on this path, and the history is enough for a short outage.
-	case missing, ours && v.known && (v.overrun || min(v.stalled, v.now-c.since) > c.config.patience()+cmp.Or(v.roundTrip, c.config.patience())):
+	case missing, ours && v.known && (v.overrun || min(v.stalled, v.now-c.since) > c.config.timeout()+cmp.Or(v.roundTrip, c.config.timeout())):
 		c.switchTo(v.now, Outage)
 	}
 }
@@ -146,14 +146,14 @@ func (c *chooser) losing(v view, s *status) bool {
 			return true
 		}
 	}
-	return min(s.probeRun, v.stalled) >= bundlePatience+start
+	return min(s.probeRun, v.stalled) >= bundleTimeout+start
 }
 
 // drained reports whether live packets would no longer have to wait behind bundles.
 // Unlike the paper's, the delay leaves out the path's own, which a satellite alone may take past the limit.
 func (c *chooser) drained(v view, s *status) bool {
 	limit := c.config.MaxDelay
-	if s.probeRun >= c.hold+bundlePatience {
+	if s.probeRun >= c.hold+bundleTimeout {
 		limit = max(limit, slowBundles)
 	}
 	return s.is(skipping) || s.delay < limit && v.waited < limit+v.roundTrip+urgentInterval

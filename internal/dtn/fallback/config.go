@@ -85,5 +85,5 @@ func within[T cmp.Ordered](name string, value, least, most T) error {
 	return fmt.Errorf("%s must be from %v to %v, not %v", name, least, most, value)
 }
 
-// patience is how long the peer may go unheard.
-func (c *Config) patience() time.Duration { return time.Duration(c.MissedReports) * c.ReportInterval }
+// timeout is how long the peer may go unheard.
+func (c *Config) timeout() time.Duration { return time.Duration(c.MissedReports) * c.ReportInterval }

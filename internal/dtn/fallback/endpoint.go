@@ -21,10 +21,10 @@ type Session interface {
 
 // A Cipher applies the call's SRTP, if it has any. Its keys must not change.
 type Cipher interface {
-	Opener
+	Decrypter
 
-	// Seal returns a packet as it is to be sent, in dst if that has room.
-	Seal(dst, packet []byte, rtcp bool) ([]byte, error)
+	// Encrypt returns a packet as it is to be sent, in dst if that has room.
+	Encrypt(dst, packet []byte, rtcp bool) ([]byte, error)
 
 	// Expect says how far a stream has come, which its next live packet may be too far on to tell.
 	Expect(ssrc uint32, index uint64)
@@ -49,7 +49,7 @@ type Endpoint struct {
 	chooser  chooser
 	prober   prober
 	schedule schedule
-	reports  [][]byte // of the session, sealed, for the next bundle
+	reports  [][]byte // of the session, encrypted, for the next bundle
 	wire     []byte
 	closing  bool // the rest of the history is to be bundled
 	leaving  bool
@@ -131,7 +131,7 @@ func (e *Endpoint) State() State {
 	if s.Cause != Live || len(e.out.shipped) > 0 {
 		s.Undelivered = e.out.undelivered()
 	}
-	if unheard := e.now - e.peer.heard; unheard > e.config.patience() {
+	if unheard := e.now - e.peer.heard; unheard > e.config.timeout() {
 		s.Unheard = unheard
 	}
 	if len(e.backlog.packets) > 0 {

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel"
-	"github.com/voxkeel/voxkeel/internal/rtp/gate"
-	"github.com/voxkeel/voxkeel/internal/rtp/seal"
+	"github.com/voxkeel/voxkeel/internal/rtp/peerfilter"
+	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
 )
 
 func FuzzStatus(f *testing.F) {
@@ -30,7 +30,7 @@ func FuzzUnpack(f *testing.F) {
 	f.Add(c.a.bundles[0].bytes)
 	f.Add(c.a.bundles[1].bytes)
 	f.Fuzz(func(t *testing.T, payload []byte) {
-		contents, _ := Unpack(payload, new(seal.Archive))
+		contents, _ := Unpack(payload, new(srtp.Archive))
 		for i, p := range contents.Media {
 			if uint16(p.Index) != sequenceOf(p.Bytes) || i > 0 && p.Index <= contents.Media[i-1].Index {
 				t.Fatalf("packet %d has index %d", i, p.Index)
@@ -54,7 +54,7 @@ func FuzzEndpoint(f *testing.F) {
 		session := must(voxkeel.NewSession(voxkeel.SessionConfig{
 			Sender: voxkeel.SenderConfig{Seed: 1, SendSilence: true}, Receiver: voxkeel.ReceiverConfig{OnPacket: func(f voxkeel.PacketFate) { e.Played(f) }},
 		}))
-		e = must(New(Config{Paper: mode&1 != 0, Skip: mode&2 != 0}, session, must(new(gate.Gate).Cipher())))
+		e = must(New(Config{Paper: mode&1 != 0, Skip: mode&2 != 0}, session, must(new(peerfilter.Filter).Cipher())))
 		asStatus := func(body []byte) []byte {
 			packet := must((&status{ssrc: peer}).marshal())
 			copy(packet[statusOffset+1:], body)

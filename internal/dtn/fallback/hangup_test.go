@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/rtp/seal"
+	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
 )
 
 // hangUp ends p's side as Leave says to, and returns how long it waited.
@@ -61,7 +61,7 @@ func TestHealthyHangUpLeavesNoBundle(t *testing.T) {
 func TestHangUpInAnOutageLosesNothing(t *testing.T) {
 	for _, healthy := range []time.Duration{0, 10*sec + 500*ms} {
 		for _, into := range []time.Duration{100 * ms, 1500 * ms, 4 * sec, 30 * sec} {
-			c := newCall(t, Config{}, Config{}, seal.AES128SHA80)
+			c := newCall(t, Config{}, Config{}, srtp.AES128SHA80)
 			c.run(healthy)
 			c.a.down, c.b.down = true, true
 			c.run(into)

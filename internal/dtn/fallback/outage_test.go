@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
-	"github.com/voxkeel/voxkeel/internal/rtp/seal"
+	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
 )
 
 func TestHealthyCallSendsNoBundleAndNothingTwice(t *testing.T) {
@@ -35,7 +35,7 @@ func TestOvertakenPacketIsPassedOnOnce(t *testing.T) {
 	var late []byte
 	c.a.loses = func(packet []byte) bool { late, c.a.loses = packet, nil; return true }
 	c.run(100 * ms)
-	c.a.flying = append(c.a.flying, parcel{c.now, late}, parcel{c.now, late})
+	c.a.flying = append(c.a.flying, transmission{c.now, late}, transmission{c.now, late})
 	c.run(sec)
 	if slices.Sort(c.b.heard); late == nil {
 		t.Fatal("no packet was held up")
@@ -66,7 +66,7 @@ func TestOutageOfAnyLengthLosesNothing(t *testing.T) {
 
 func TestOutageFromTheStartLosesNothing(t *testing.T) {
 	for _, length := range []time.Duration{300 * ms, 1500 * ms, 2900 * ms, 5 * sec, 70 * sec} {
-		c := newCall(t, Config{}, Config{}, seal.AES128SHA80)
+		c := newCall(t, Config{}, Config{}, srtp.AES128SHA80)
 		c.cut(length)
 		c.run(10*sec + length)
 		if c.wantWhole(c.a, c.b); t.Failed() || length < 2*sec && len(c.a.bundles) > 0 {
@@ -166,7 +166,7 @@ func TestLossAfterRepairGoesToBundlesUntilItEnds(t *testing.T) {
 
 func TestBlockedBundlesAreGivenUp(t *testing.T) {
 	for length, lost := range map[time.Duration]bool{5 * sec: false, 30 * sec: true} {
-		c := newCall(t, Config{}, Config{}, seal.AES128SHA80)
+		c := newCall(t, Config{}, Config{}, srtp.AES128SHA80)
 		c.a.blocked, c.b.blocked = true, true
 		c.run(10 * sec)
 		c.cut(length)

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/rtp/seal"
+	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
 )
 
 const (
@@ -49,7 +49,7 @@ type shipment struct {
 
 // add takes in a packet that the session has made.
 func (o *outbound) add(now time.Duration, sequence uint16, wire []byte) {
-	i := seal.Extend(o.sent, sequence)
+	i := srtp.Extend(o.sent, sequence)
 	if !o.started {
 		i, o.started = index(sequence), true
 		o.sent, o.acked, o.oldest, o.bundled = i, i, i, i

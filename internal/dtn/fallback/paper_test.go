@@ -225,7 +225,7 @@ func TestPaperSendsBundlesOfRTCPAloneThroughAPause(t *testing.T) {
 	c.run(10 * sec)
 	for _, p := range []*party{c.a, c.b} {
 		bundles := since(p.bundles, from, anything)
-		if len(bundles) != 5 || slices.ContainsFunc(bundles, func(b parcel) bool { return len(readFramed(t, b.bytes)) > 0 }) {
+		if len(bundles) != 5 || slices.ContainsFunc(bundles, func(b transmission) bool { return len(readFramed(t, b.bytes)) > 0 }) {
 			t.Errorf("%s sent %d bundles in 10 s", p.name, len(bundles))
 		}
 	}

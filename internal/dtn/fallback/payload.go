@@ -6,7 +6,7 @@ import (
 	"fmt"
 
 	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
-	"github.com/voxkeel/voxkeel/internal/rtp/seal"
+	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
 )
 
 const (
@@ -32,9 +32,9 @@ func appendFramed(payload, packet []byte) []byte {
 	return append(binary.BigEndian.AppendUint16(payload, uint16(len(packet))), packet...)
 }
 
-// An Opener checks and decrypts the packets of a bundle, in any order and as often as asked.
-type Opener interface {
-	OpenStored(packet []byte, rtcp bool, index uint64) ([]byte, error)
+// A Decrypter checks and decrypts the packets of a bundle, in any order and as often as asked.
+type Decrypter interface {
+	DecryptStored(packet []byte, rtcp bool, index uint64) ([]byte, error)
 }
 
 // Contents are the plain packets of a bundle.
@@ -55,7 +55,7 @@ func (c *Contents) Span() Range {
 }
 
 // Unpack reads a bundle's payload, which it may keep. It takes all of it or nothing.
-func Unpack(payload []byte, opener Opener) (Contents, error) {
+func Unpack(payload []byte, decrypter Decrypter) (Contents, error) {
 	var c Contents
 	if len(payload) > maxPayloadBytes {
 		return c, fmt.Errorf("%d bytes are over the limit of %d", len(payload), maxPayloadBytes)
@@ -65,7 +65,7 @@ func Unpack(payload []byte, opener Opener) (Contents, error) {
 			return Contents{}, errors.New("a packet runs past the end of the bundle")
 		}
 		end := lengthBytes + int(binary.BigEndian.Uint16(payload))
-		if err := c.add(payload[lengthBytes:end], first, opener); err != nil {
+		if err := c.add(payload[lengthBytes:end], first, decrypter); err != nil {
 			return Contents{}, err
 		}
 		payload = payload[end:]
@@ -73,9 +73,9 @@ func Unpack(payload []byte, opener Opener) (Contents, error) {
 	return c, nil
 }
 
-func (c *Contents) add(packet []byte, first bool, opener Opener) (err error) {
+func (c *Contents) add(packet []byte, first bool, decrypter Decrypter) (err error) {
 	if first || feedback.IsRTCP(packet) {
-		if packet, err = opener.OpenStored(packet, true, 0); err != nil {
+		if packet, err = decrypter.DecryptStored(packet, true, 0); err != nil {
 			return err
 		}
 		if !first {
@@ -89,11 +89,11 @@ func (c *Contents) add(packet []byte, first bool, opener Opener) (err error) {
 	if len(packet) < rtpHeaderBytes || !c.status.is(sending) || sourceOf(packet) != c.status.ssrc {
 		return errors.New("it holds a packet that is not of the call's stream")
 	}
-	i := seal.Extend(expected, sequenceOf(packet))
+	i := srtp.Extend(expected, sequenceOf(packet))
 	if i < expected || i >= c.status.sent {
 		return errors.New("its packets are out of order")
 	}
-	if packet, err = opener.OpenStored(packet, false, i); err != nil {
+	if packet, err = decrypter.DecryptStored(packet, false, i); err != nil {
 		return err
 	}
 	c.Media = append(c.Media, Packet{i, packet})

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/rtp/seal"
+	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
 )
 
 var seedsFlag = flag.Int("seeds", 50, "how many random calls to try")
@@ -39,7 +39,7 @@ func pauses(random *rand.Rand) func(time.Duration) bool {
 func TestRandomOutagesAndFlapsLoseNothing(t *testing.T) {
 	for seed := range uint64(seeds()) {
 		random := rand.New(rand.NewPCG(seed, 0))
-		c := newCall(t, Config{}, Config{}, []seal.Suite{"", seal.AES128GCM}[seed%2])
+		c := newCall(t, Config{}, Config{}, []srtp.Suite{"", srtp.AES128GCM}[seed%2])
 		c.a.talks, c.a.slow = pauses(random), upTo(random, tick, 300*ms)
 		c.run(upTo(random, 5*sec))
 		for range 1 + random.IntN(8) {
@@ -58,7 +58,7 @@ func TestRandomTroubleOfEveryKindEndsLive(t *testing.T) {
 	for seed := range uint64(seeds() / 2) {
 		random := rand.New(rand.NewPCG(seed, 1))
 		configs := []Config{{}, {}, {Skip: true}, paper}
-		c := newCall(t, configs[random.IntN(4)], configs[random.IntN(4)], []seal.Suite{"", seal.AES128GCM}[seed%2])
+		c := newCall(t, configs[random.IntN(4)], configs[random.IntN(4)], []srtp.Suite{"", srtp.AES128GCM}[seed%2])
 		c.a.talks = pauses(random)
 		for range 1 + random.IntN(8) {
 			for _, p := range []*party{c.a, c.b} {

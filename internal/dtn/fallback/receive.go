@@ -54,8 +54,8 @@ func (p *peer) date(now time.Duration, s *status) (clock, age time.Duration) {
 
 // Push takes in a plain RTP or RTCP packet that has come by UDP. Its errors are the session's, or [ErrFull].
 func (e *Endpoint) Push(now time.Time, packet []byte) error {
-	if e.advance(now); e.now-e.peer.lastDatagram > e.config.patience() || e.peer.lastDatagram == 0 {
-		e.peer.since, e.in.impatient = e.now, false
+	if e.advance(now); e.now-e.peer.lastDatagram > e.config.timeout() || e.peer.lastDatagram == 0 {
+		e.peer.since, e.in.neverWaits = e.now, false
 	}
 	e.peer.lastDatagram = max(e.now, 1)
 	e.in.hear(e.now)
@@ -157,10 +157,10 @@ func (e *Endpoint) told(s *status, viaBundle bool) (age time.Duration, fresh boo
 
 func (e *Endpoint) toldLive(s *status) {
 	// A peer whose packets get through, but which hears nothing, cannot fill any hole.
-	if !s.is(deaf) || e.now-e.peer.lastLive > e.config.patience() {
+	if !s.is(deaf) || e.now-e.peer.lastLive > e.config.timeout() {
 		e.peer.deafSince = e.now
 	}
-	e.peer.lastLive, e.in.impatient = e.now, e.now-e.peer.deafSince > e.config.patience()+e.peer.roundTrip
+	e.peer.lastLive, e.in.neverWaits = e.now, e.now-e.peer.deafSince > e.config.timeout()+e.peer.roundTrip
 	e.schedule.asked = e.schedule.asked || s.is(asking|leaving)
 }
 

@@ -11,8 +11,8 @@ import (
 
 	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
-	"github.com/voxkeel/voxkeel/internal/rtp/gate"
-	"github.com/voxkeel/voxkeel/internal/rtp/seal"
+	"github.com/voxkeel/voxkeel/internal/rtp/peerfilter"
+	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
 )
 
 const (
@@ -95,8 +95,8 @@ func (s *script) Stats() voxkeel.SessionStats {
 	return s.stats
 }
 
-// A parcel is a datagram or a bundle, and when it was sent or arrives.
-type parcel struct {
+// A transmission is a datagram or a bundle, and when it was sent or arrives.
+type transmission struct {
 	at    time.Duration
 	bytes []byte
 }
@@ -105,9 +105,9 @@ type parcel struct {
 type party struct {
 	*Endpoint
 	*script
-	name string
-	gate gate.Gate
-	peer *party
+	name   string
+	filter peerfilter.Filter
+	peer   *party
 
 	untold bool // of what its session plays
 
@@ -116,11 +116,11 @@ type party struct {
 	blocked bool                     // its bundles stay in the spool
 	slow    time.Duration            // how much longer they take than datagrams
 
-	datagrams, bundles []parcel // all that it has sent
+	datagrams, bundles []transmission // all that it has sent
 	spool              [][]byte
-	flying, carried    []parcel // away from it
-	refused            int      // of the peer's datagrams, by SRTP
-	saved              []Packet // of the peer's bundles, that were passed over
+	flying, carried    []transmission // away from it
+	refused            int            // of the peer's datagrams, by SRTP
+	saved              []Packet       // of the peer's bundles, that were passed over
 }
 
 // A call is two endpoints that both talk. Bundles need both directions, as TCP does.
@@ -130,13 +130,13 @@ type call struct {
 	a, b *party
 }
 
-func newCall(t testing.TB, a, b Config, suite seal.Suite) *call {
+func newCall(t testing.TB, a, b Config, suite srtp.Suite) *call {
 	keys := [2][]byte{bytes.Repeat([]byte{1}, suite.KeyBytes()), bytes.Repeat([]byte{2}, suite.KeyBytes())}
 	var both [2]*party
 	for i, config := range []Config{a, b} {
 		p := &party{name: "AB"[i : i+1], script: &script{ssrc: 0x1111 << i}}
-		p.gate = must(p.gate.With(gate.Peer{RTP: address, RTCP: address, Suite: suite, LocalKey: keys[i], RemoteKey: keys[1-i]}))
-		p.Endpoint, both[i] = must(New(config, p.script, must(p.gate.Cipher()))), p
+		p.filter = must(p.filter.With(peerfilter.Peer{RTP: address, RTCP: address, Suite: suite, LocalKey: keys[i], RemoteKey: keys[1-i]}))
+		p.Endpoint, both[i] = must(New(config, p.script, must(p.filter.Cipher()))), p
 	}
 	both[0].peer, both[1].peer = both[1], both[0]
 	return &call{t: t, a: both[0], b: both[1]}
@@ -172,7 +172,7 @@ func (c *call) cut(d time.Duration) {
 
 func (c *call) receive(p *party) {
 	for in := &p.peer.flying; len(*in) > 0 && (*in)[0].at <= c.now; *in = (*in)[1:] {
-		if plain, verdict := p.gate.In(nil, (*in)[0].bytes, address); verdict == gate.Refused {
+		if plain, verdict := p.filter.In(nil, (*in)[0].bytes, address); verdict == peerfilter.Refused {
 			p.refused++
 		} else if err := p.Endpoint.Push(c.clock(), plain); err != nil && !errors.Is(err, ErrFull) {
 			c.t.Errorf("%s at %v: %v", p.name, c.now, err)
@@ -202,15 +202,15 @@ func (c *call) deliver(p *party, payload []byte) {
 func (c *call) send(p *party) {
 	for d, ok := p.Endpoint.Next(c.clock()); ok; d, ok = p.Endpoint.Next(c.clock()) {
 		wire := bytes.Clone(d.Bytes)
-		if p.datagrams = append(p.datagrams, parcel{c.now, wire}); !p.down && (p.loses == nil || !p.loses(wire)) {
-			p.flying = append(p.flying, parcel{c.now + pathDelay, wire})
+		if p.datagrams = append(p.datagrams, transmission{c.now, wire}); !p.down && (p.loses == nil || !p.loses(wire)) {
+			p.flying = append(p.flying, transmission{c.now + pathDelay, wire})
 		}
 	}
 	for b, ok := p.NextBundle(c.clock()); ok; b, ok = p.NextBundle(c.clock()) {
-		p.bundles, p.spool = append(p.bundles, parcel{c.now, b.Payload}), append(p.spool, b.Payload)
+		p.bundles, p.spool = append(p.bundles, transmission{c.now, b.Payload}), append(p.spool, b.Payload)
 	}
 	for ; len(p.spool) > 0 && !p.down && !p.peer.down && !p.blocked; p.spool = p.spool[1:] {
-		p.carried = append(p.carried, parcel{c.now + pathDelay + p.slow, p.spool[0]})
+		p.carried = append(p.carried, transmission{c.now + pathDelay + p.slow, p.spool[0]})
 	}
 }
 

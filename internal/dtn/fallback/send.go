@@ -11,7 +11,7 @@ import (
 // A bundle carries no more than the latest few of the session's reports.
 const keptReports = 4
 
-// Next returns the next datagram to send by UDP, already sealed, or false if
+// Next returns the next datagram to send by UDP, already encrypted, or false if
 // none is due. It is valid until the next call of any method.
 func (e *Endpoint) Next(now time.Time) (voxkeel.Datagram, bool) {
 	e.advance(now)
@@ -29,38 +29,38 @@ func (e *Endpoint) Next(now time.Time) (voxkeel.Datagram, bool) {
 	}
 	if e.liveStatusDue() {
 		if packet, err := e.status(false, 0).marshal(); err == nil {
-			return e.seal(packet, true)
+			return e.encrypt(packet, true)
 		}
 	}
 	if e.chooser.cause != Live && !e.leaving {
 		if probe, ok := e.prober.next(e.now, e.ssrc); ok {
-			return e.seal(probe, false)
+			return e.encrypt(probe, false)
 		}
 	}
 	return voxkeel.Datagram{}, false
 }
 
-func (e *Endpoint) seal(packet []byte, rtcp bool) (voxkeel.Datagram, bool) {
-	wire, err := e.cipher.Seal(e.wire, packet, rtcp)
+func (e *Endpoint) encrypt(packet []byte, rtcp bool) (voxkeel.Datagram, bool) {
+	wire, err := e.cipher.Encrypt(e.wire, packet, rtcp)
 	e.wire = wire
 	return voxkeel.Datagram{Bytes: wire, RTCP: rtcp}, err == nil
 }
 
-// route seals one of the session's packets, and reports whether it goes by UDP.
+// route encrypts one of the session's packets, and reports whether it goes by UDP.
 func (e *Endpoint) route(d voxkeel.Datagram) (voxkeel.Datagram, bool) {
 	if len(d.Bytes) < rtpHeaderBytes {
 		return d, false
 	}
 	if feedback.IsRTCP(d.Bytes) {
 		e.ssrc, e.named = binary.BigEndian.Uint32(d.Bytes[4:]), true
-		d, ok := e.seal(d.Bytes, true)
+		d, ok := e.encrypt(d.Bytes, true)
 		if ok && e.config.Paper && e.peer.mediaInBundles {
 			e.reports = append(e.reports[max(0, len(e.reports)+1-keptReports):], append([]byte(nil), d.Bytes...))
 			return d, false
 		}
 		return d, ok
 	}
-	wire, err := e.cipher.Seal(e.out.history.buffer(), d.Bytes, false)
+	wire, err := e.cipher.Encrypt(e.out.history.buffer(), d.Bytes, false)
 	if err != nil {
 		return d, false
 	}
@@ -71,7 +71,7 @@ func (e *Endpoint) route(d voxkeel.Datagram) (voxkeel.Datagram, bool) {
 		e.out.bundled = e.out.sent
 	}
 	// An end that hears nothing cannot know that nothing gets through, and a peer with no status may take no bundles.
-	return voxkeel.Datagram{Bytes: wire}, e.chooser.cause == Live || !e.config.Paper && (e.isDeaf() || !e.peer.known || e.out.stalled(e.now) > e.config.patience())
+	return voxkeel.Datagram{Bytes: wire}, e.chooser.cause == Live || !e.config.Paper && (e.isDeaf() || !e.peer.known || e.out.stalled(e.now) > e.config.timeout())
 }
 
 // upkeep does what depends on the time alone.
@@ -98,9 +98,9 @@ func (e *Endpoint) view() view {
 func (e *Endpoint) bundling() bool { return e.chooser.cause != Live || e.closing }
 
 // answers reports whether the peer has sent a status, or may yet.
-func (e *Endpoint) answers() bool { return e.peer.known || e.now-e.peer.since <= e.config.patience() }
+func (e *Endpoint) answers() bool { return e.peer.known || e.now-e.peer.since <= e.config.timeout() }
 
-func (e *Endpoint) isDeaf() bool { return e.now-e.peer.heard > e.config.patience() }
+func (e *Endpoint) isDeaf() bool { return e.now-e.peer.heard > e.config.timeout() }
 
 // switched acts on the chooser's decision, if it has changed.
 func (e *Endpoint) switched(was Cause) {
@@ -152,11 +152,11 @@ func (e *Endpoint) NextBundle(now time.Time) (Bundle, bool) {
 		b.Lifetime, first = e.config.Lifetime, media[0].index
 	}
 	head, err := e.status(true, first).marshal()
-	sealed, ok := e.seal(head, true)
+	encrypted, ok := e.encrypt(head, true)
 	if err != nil || !ok {
 		return Bundle{}, false
 	}
-	b.Payload = appendFramed(nil, sealed.Bytes)
+	b.Payload = appendFramed(nil, encrypted.Bytes)
 	for _, report := range e.reports {
 		b.Payload = appendFramed(b.Payload, report)
 	}

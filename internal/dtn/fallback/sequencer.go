@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/rtp/seal"
+	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
 )
 
 const (
@@ -15,10 +15,10 @@ const (
 	brokenAfter = 500 * time.Millisecond
 
 	// The rest of a hole that was being filled is given up if it is short, once newer packets have come for this long.
-	fillPatience = 100 * time.Millisecond
+	fillTimeout = 100 * time.Millisecond
 
 	// Later speech waits for a hole for this long.
-	holePatience = 30 * time.Second
+	holeTimeout = 30 * time.Second
 
 	// A packet that was overtaken by more than this is too late.
 	maxOvertaken = 64
@@ -49,8 +49,8 @@ type sequencer struct {
 	released time.Duration // when the packet before next was let through
 	waiting  time.Duration // since when later packets have been held, with no progress; zero with no hole
 
-	impatient bool // no gap is waited at
-	skip      bool // none is that only bundles can fill
+	neverWaits bool // no gap is waited at
+	skip       bool // none is that only bundles can fill
 
 	unknown  bool // packets have passed before the first status
 	sequence uint16
@@ -68,7 +68,7 @@ func (q *sequencer) told(now time.Duration, s *status, viaBundle bool) {
 	}
 	if !q.started {
 		if q.started, q.next = true, s.oldest; q.unknown {
-			q.next = max(s.oldest, seal.Extend(s.sent, q.sequence)+1)
+			q.next = max(s.oldest, srtp.Extend(s.sent, q.sequence)+1)
 		}
 	}
 	if s.promised == 0 && q.peer.promised > 0 {
@@ -124,7 +124,7 @@ func (q *sequencer) live(now time.Duration, rtp []byte) {
 		q.deliver(Packet{Bytes: rtp}, false)
 		return
 	}
-	p := Packet{seal.Extend(q.horizon(), sequenceOf(rtp)), rtp}
+	p := Packet{srtp.Extend(q.horizon(), sequenceOf(rtp)), rtp}
 	q.reached(now, p.Index)
 	switch {
 	case p.Index < q.next:
@@ -173,7 +173,7 @@ func (q *sequencer) release(now time.Duration) {
 			q.giveUp(min(end, q.peer.oldest))
 		case q.passable(end):
 			q.pass(end)
-		case holding && q.waiting > 0 && now-q.waiting > holePatience, q.held.full():
+		case holding && q.waiting > 0 && now-q.waiting > holeTimeout, q.held.full():
 			q.giveUp(end)
 		default:
 			if q.filling = end; q.waiting == 0 || !holding {
@@ -188,7 +188,7 @@ func (q *sequencer) release(now time.Duration) {
 func (q *sequencer) passable(end index) bool {
 	holding := len(q.held.packets) > 0
 	switch {
-	case q.impatient:
+	case q.neverWaits:
 		return true
 	case !q.peer.is(resends):
 		return holding || !q.peer.is(inBundles)
@@ -197,7 +197,7 @@ func (q *sequencer) passable(end index) bool {
 	case q.next < q.owed || end-q.next >= longGap:
 		return false
 	case q.next < q.filling && end >= q.filling:
-		return q.placed-q.released > fillPatience
+		return q.placed-q.released > fillTimeout
 	default:
 		return true
 	}

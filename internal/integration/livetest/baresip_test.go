@@ -19,7 +19,7 @@ func (h *host) baresip(codec, account string, commands ...string) *process {
 	if wider, ok := map[string]int{"g722": 16000, "opus": 48000}[codec]; ok {
 		rate = wider
 	}
-	h.speech("theirs.wav", theirs, rate, 500*time.Millisecond, patience)
+	h.speech("theirs.wav", theirs, rate, 500*time.Millisecond, timeout)
 	h.write("config", fmt.Appendf(nil, `sip_listen 127.0.0.1:5080
 net_interface 127.0.0.1
 sip_verify_server no

@@ -25,7 +25,7 @@ import (
 )
 
 // Anything that a test waits for has happened by then, however loaded the machine.
-const patience = 40 * time.Second
+const timeout = 40 * time.Second
 
 var voxkeel string // the program
 
@@ -114,7 +114,7 @@ func joined(t *testing.T) (a, b *host) {
 func until(t *testing.T, what string, done func() bool) {
 	t.Helper()
 	for start := time.Now(); !done(); time.Sleep(20 * time.Millisecond) {
-		if time.Since(start) > patience {
+		if time.Since(start) > timeout {
 			t.Fatalf("gave up waiting until %s", what)
 		}
 	}
@@ -208,7 +208,7 @@ func (p *process) status() int {
 	p.t.Helper()
 	select {
 	case <-p.exited:
-	case <-time.After(patience):
+	case <-time.After(timeout):
 		p.t.Fatalf("%s does not exit", p.Args)
 	}
 	return p.ProcessState.ExitCode()

@@ -209,7 +209,7 @@ func TestRelaysAreAsNewAfterManyCalls(t *testing.T) {
 		var after string
 		rise := func(name string) float64 { return metric(after, name) - metric(before[i], name) }
 		back := false
-		for start := time.Now(); !back && time.Since(start) < patience; time.Sleep(time.Second) {
+		for start := time.Now(); !back && time.Since(start) < timeout; time.Sleep(time.Second) {
 			after = h.get(9460+i, "/metrics")
 			// The maps of transactions keep their size, and a scrape has its own garbage.
 			back = rise("go_goroutines") <= 1 && rise("process_open_fds") <= 1 && rise("go_memstats_heap_alloc_bytes") < 4e6

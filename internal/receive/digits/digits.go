@@ -16,7 +16,7 @@ const (
 	endFlag      = 0x80
 
 	// Updates come every 50 ms or sooner. After this long without one, the end packets were all lost.
-	patience = 500 * time.Millisecond
+	timeout = 500 * time.Millisecond
 
 	// Stragglers are known as such for this many digits.
 	remembered = 8
@@ -125,7 +125,7 @@ func (t *Tracker) find(p Packet, ticks uint16) *press {
 
 // Expire reports an event whose end was lost.
 func (t *Tracker) Expire(now time.Duration) {
-	if n := len(t.presses); n > 0 && now-t.presses[n-1].heard > patience {
+	if n := len(t.presses); n > 0 && now-t.presses[n-1].heard > timeout {
 		t.finish()
 	}
 }

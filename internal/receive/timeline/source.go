@@ -109,7 +109,7 @@ func (s *source) count(number int64) Verdict {
 	case s.numbers.has(number):
 		return Duplicate
 	case ahead > maxMisorder || ahead < -maxMisorder:
-		return Stranger
+		return Foreign
 	}
 	if missing := s.numbers.add(number); ahead > 0 {
 		s.missing += missing

@@ -1,10 +1,10 @@
 // Package timeline turns RTP's counters into one continuous media time.
 //
-// A packet has three witnesses to where it belongs: its sequence number, its
+// Three things say where a packet belongs: its sequence number, its
 // timestamp and its arrival time. While the two counters continue the stream,
 // the timestamp places it. When one of them breaks, the other vouches for the
 // packet and the broken one is tied to the timeline afresh. When both break,
-// or the SSRC is new, the packet is a stranger, which takes over only if more
+// or the SSRC is new, the packet is foreign, and takes over only if more
 // like it follow and the old stream stops.
 package timeline
 
@@ -24,7 +24,7 @@ type Header struct {
 	// Duration is zero for a packet that announces silence.
 	Duration time.Duration
 
-	// Stored says that it was kept somewhere on its way, so that its arrival time is no witness.
+	// Stored says that it was kept somewhere on its way, so that its arrival time says nothing.
 	Stored bool
 }
 
@@ -35,7 +35,7 @@ type Verdict int
 const (
 	Placed    Verdict = iota // it belongs to the stream
 	Duplicate                // it has been placed before
-	Stranger                 // it fits nowhere
+	Foreign                  // it fits nowhere
 )
 
 // A Placement is where a packet belongs.
@@ -61,19 +61,19 @@ type Timeline struct {
 
 // Place finds where a packet belongs.
 func (t *Timeline) Place(at time.Duration, h Header) (Placement, Verdict) {
-	at = max(at, t.baseline.at) // a stranger is placed after packets that came later
+	at = max(at, t.baseline.at) // a foreign packet is placed after packets that came later
 	if !t.started {
 		t.Restart(h)
 	}
 	if h.SSRC == t.current.ssrc {
-		if p, verdict := t.placeCurrent(at, h); verdict != Stranger {
+		if p, verdict := t.placeCurrent(at, h); verdict != Foreign {
 			return p, verdict
 		}
 	}
 	return t.placeTrailing(at, h)
 }
 
-// Restart makes a stranger the start of the stream's next source.
+// Restart makes a foreign packet the start of the stream's next source.
 func (t *Timeline) Restart(h Header) {
 	if t.started {
 		t.lostBefore += t.previous.lost()
@@ -114,7 +114,7 @@ func (t *Timeline) placeCurrent(at time.Duration, h Header) (Placement, Verdict)
 		number = int64(h.Sequence)
 		s.numbers.add(number)
 	default:
-		return Placement{}, Stranger
+		return Placement{}, Foreign
 	}
 	if !timely {
 		start = t.byArrival(at, time.Duration(s.missing)*s.newest.Duration)
@@ -192,7 +192,7 @@ func (t *Timeline) advance(at time.Duration, h Header, number int64, start time.
 func (t *Timeline) placeBehind(at time.Duration, h Header, s *source, number int64, start time.Duration) (Placement, Verdict) {
 	if s.numbers.has(number) || number < s.numbers.lowest-maxMisorder {
 		if s.numbers.highest-number > maxMisorder && !s.echoes(number) {
-			return Placement{}, Stranger
+			return Placement{}, Foreign
 		}
 		return Placement{}, Duplicate
 	}
@@ -214,7 +214,7 @@ func (t *Timeline) trails(h Header) bool {
 
 func (t *Timeline) placeTrailing(at time.Duration, h Header) (Placement, Verdict) {
 	if !t.trails(h) {
-		return Placement{}, Stranger
+		return Placement{}, Foreign
 	}
 	s := &t.previous
 	return t.placeBehind(at, h, s, s.numbers.extend(h.Sequence), s.newest.locate(h.Timestamp))

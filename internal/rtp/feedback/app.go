@@ -37,7 +37,7 @@ func (m *Message) appendOurs(packets []rtcp.Packet) []rtcp.Packet {
 			data[1] = playBestFlag
 		}
 		data = appendShares(appendDelays(data, c.Queue), c.Loss.P, c.Loss.Q, c.EventRate)
-		add(channelSubtype, appendDelays(appendDelays(data, c.Base, c.Wish, c.Limit), c.Jitter[:]...))
+		add(channelSubtype, appendDelays(appendDelays(data, c.Base, c.Wanted, c.Limit), c.Jitter[:]...))
 	}
 	if w := m.Wait; w != nil {
 		add(waitSubtype, appendDelays([]byte{appVersion, byte(w.Kind)}, w.Delay, m.RoundTrip, 0))
@@ -61,7 +61,7 @@ func (m *Message) readOurs(subtype uint8, data []byte) {
 			Queue:     readDelay(data[2:]),
 			EventRate: readShare(data[8:]),
 			Base:      readDelay(data[10:]),
-			Wish:      readDelay(data[12:]),
+			Wanted:    readDelay(data[12:]),
 			Limit:     readDelay(data[14:]),
 		}
 		var least time.Duration // quantiles cannot fall

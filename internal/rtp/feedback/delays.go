@@ -74,8 +74,8 @@ type Channel struct {
 	// Jitter and playout delays are counted from there.
 	Base time.Duration
 
-	// Wish is the playout delay that the receiver's own policy wants, and Limit the most that it allows.
-	Wish, Limit time.Duration
+	// Wanted is the playout delay that the receiver's own policy wants, and Limit the most that it allows.
+	Wanted, Limit time.Duration
 
 	PlayBest bool
 }

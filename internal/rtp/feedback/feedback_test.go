@@ -19,7 +19,7 @@ func fullMessage(t testing.TB) (Message, []byte) {
 	m := Message{
 		SSRC: 0x01020304, Sent: &Sent{1, 2, 3, 4}, Reception: &rtcp.ReceptionReport{SSRC: ours, TotalLost: 5},
 		Channel: &Channel{
-			Loss: Gilbert{P: 0.2, Q: 1}, EventRate: 0.4, Queue: ms, Base: 64 * ms, Wish: 2 * ms, Limit: 400 * ms, PlayBest: true,
+			Loss: Gilbert{P: 0.2, Q: 1}, EventRate: 0.4, Queue: ms, Base: 64 * ms, Wanted: 2 * ms, Limit: 400 * ms, PlayBest: true,
 			Jitter: Distribution{0, ms, ms, ms, ms, ms, ms, ms, ms, 128 * ms},
 		},
 		Wait: &Wait{Kind: WaitAtLeast, Delay: 60 * ms}, RoundTrip: 80 * ms, Probe: new(uint32(0xdeadbeef)), Goodbye: true,

@@ -166,7 +166,7 @@ func (c *Controller) problem() Problem {
 	p := Problem{
 		Means: c.config.Means, Utility: c.config.Utility, Rate: c.limiter.allowed, Price: copyPrice,
 		Loss: ch.Loss, Jitter: ch.Jitter, Base: ch.Base, PlayBest: ch.PlayBest,
-		MinDelay: min(ch.Wish, limit), MaxDelay: limit,
+		MinDelay: min(ch.Wanted, limit), MaxDelay: limit,
 	}
 	if !c.config.Voxkeel && !p.Ladder.Continuous && len(p.Ladder.Rungs) > 1 {
 		// Other software expects RED to repeat one codec, the preferred one.

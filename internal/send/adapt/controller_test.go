@@ -163,7 +163,7 @@ func TestForgedReportsStayWithinTheLimits(t *testing.T) {
 				p.now += delay()
 				p.report = Report{Highest: p.report.Highest + uint32(random.IntN(5000)), Lost: int32(random.Uint32()), Bytes: int64(random.Int32()), RoundTrip: delay(), Channel: &feedback.Channel{
 					Loss: feedback.Gilbert{P: share(), Q: share()}, EventRate: share(), Jitter: jitter(delay()),
-					Base: delay(), Wish: delay(), Limit: delay(), Queue: delay(), PlayBest: share() == 0,
+					Base: delay(), Wanted: delay(), Limit: delay(), Queue: delay(), PlayBest: share() == 0,
 				}}
 				if share() == 0 {
 					p.report.Channel = nil

@@ -32,7 +32,7 @@ const (
 
 	// Reports have stopped once this many are missing, and no sooner than the least.
 	missedReports = 4
-	leastPatience = 3 * time.Second
+	leastTimeout  = 3 * time.Second
 
 	// Speech that an outage holds up is heard later, and faster, so it must stay clear. For
 	// this long the codec keeps GSM's rate, below which headers are most of a packet anyway.
@@ -66,7 +66,7 @@ func (l *limiter) set(rate int) { l.allowed = min(max(rate, l.floor), l.ceiling)
 
 // expect starts the wait for the next report.
 func (l *limiter) expect(now time.Duration) {
-	l.expecting, l.deadline = true, now+max(missedReports*l.gap, leastPatience)
+	l.expecting, l.deadline = true, now+max(missedReports*l.gap, leastTimeout)
 }
 
 // reported takes in a report, and any further limit on the rate.

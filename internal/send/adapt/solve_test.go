@@ -136,7 +136,7 @@ func BenchmarkDecision(b *testing.B) {
 				// A short path with much jitter, where delay is cheap: the most delays to try.
 				c.steers, c.channel = true, feedback.Channel{Loss: bursty, Jitter: jitter(15 * ms), Base: 40 * ms, PlayBest: kind.best}
 				if kind.given {
-					c.channel.Wish = 120 * ms
+					c.channel.Wanted = 120 * ms
 				}
 				for b.Loop() {
 					c.decide(time.Minute)

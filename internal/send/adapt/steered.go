@@ -35,12 +35,12 @@ type Steered struct {
 	expires time.Duration
 
 	zero, base time.Duration // at the last decision: the playout delay and the mouth-to-ear delay at a D of zero
-	wish       time.Duration // the least since the last report; a stall's passing wishes do not count
+	wanted     time.Duration // the least since the last report; a stall's passing peaks do not count
 }
 
 // Steer returns policy under a sender's control. A most of zero means no limit.
 func Steer(policy playout.Policy, least, most time.Duration) *Steered {
-	return &Steered{policy: policy, least: least, most: most, floor: window.NewMin(floorSpan), empty: window.NewMin(emptySpan), wish: math.MaxInt64, queue: math.MaxInt64}
+	return &Steered{policy: policy, least: least, most: most, floor: window.NewMin(floorSpan), empty: window.NewMin(emptySpan), wanted: math.MaxInt64, queue: math.MaxInt64}
 }
 
 // Ask sets the wait.
@@ -68,7 +68,7 @@ func (s *Steered) Hinted(h playout.Hint) { s.policy.Hinted(h) }
 func (s *Steered) Decide(status playout.Status) playout.Decision {
 	d := s.policy.Decide(status)
 	s.zero = s.floor.Value() + status.Lead
-	s.base, s.wish = status.BaseDelay+s.zero, min(s.wish, max(d.Delay, s.least)-s.zero)
+	s.base, s.wanted = status.BaseDelay+s.zero, min(s.wanted, max(d.Delay, s.least)-s.zero)
 	if status.Now > s.expires {
 		s.wait = feedback.Wait{}
 	}
@@ -92,12 +92,12 @@ func (s *Steered) Channel() feedback.Channel {
 	if s.most > 0 {
 		c.Limit = min(max(s.most-s.zero, delayStep), feedback.MaxDelay)
 	}
-	if s.wish < math.MaxInt64 {
-		c.Wish = max(0, s.wish)
+	if s.wanted < math.MaxInt64 {
+		c.Wanted = max(0, s.wanted)
 	}
 	if s.queue < math.MaxInt64 {
 		c.Queue = s.queue
 	}
-	s.wish, s.queue = math.MaxInt64, math.MaxInt64
+	s.wanted, s.queue = math.MaxInt64, math.MaxInt64
 	return c
 }

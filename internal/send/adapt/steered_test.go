@@ -35,8 +35,8 @@ func TestWaitBearsOnThePolicy(t *testing.T) {
 		if got := s.Decide(playout.Status{Now: c.now, Lead: 10 * ms}).Delay; got != c.want {
 			t.Errorf("%+v: the delay is %v", c, got)
 		}
-		if got := s.Channel().Wish; got != c.own.Delay-10*ms {
-			t.Errorf("%+v: the reported wish is %v, and should leave out the wait", c, got)
+		if got := s.Channel().Wanted; got != c.own.Delay-10*ms {
+			t.Errorf("%+v: the wanted delay is %v, and should leave out the wait", c, got)
 		}
 	}
 }

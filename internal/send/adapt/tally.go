@@ -39,6 +39,6 @@ func (t *tally) channel(roundTrip, packetTime time.Duration) feedback.Channel {
 		Loss:      feedback.RandomLoss(t.lost / max(1, t.packets)),
 		EventRate: t.recent,
 		Base:      roundTrip/2 + packetTime,
-		Wish:      2 * packetTime,
+		Wanted:    2 * packetTime,
 	}
 }

@@ -89,11 +89,11 @@ func (s *Stream) Forward(p Foreign, idle time.Duration) error {
 	case p.Content == Digit:
 		s.send(out, nil)
 	case p.Duration == 0:
-		s.guard.tick(c.PacketTime)
+		s.redundancy.tick(c.PacketTime)
 		s.timestamp, s.talking = out.Timestamp, false
-		s.send(out, s.guard.due(c, s.timestamp, len(out.Payload)))
+		s.send(out, s.redundancy.due(c, s.timestamp, len(out.Payload)))
 	default:
-		s.guard.tick(p.Duration)
+		s.redundancy.tick(p.Duration)
 		s.encoders.original.set(p.Payload, p.Duration)
 		s.encoders.original.asIs = p.AsIs
 		s.timestamp = out.Timestamp

@@ -53,14 +53,14 @@ type Stream struct {
 	SSRC   uint32
 	Outbox Outbox
 
-	config    Config
-	resampler *resample.Resampler
-	pcm       []int16 // at the first codec's rate: less than a frame between calls
-	encoders  encoders
-	detector  vad.Detector
-	keypad    keypad
-	guard     guard
-	source    source
+	config     Config
+	resampler  *resample.Resampler
+	pcm        []int16 // at the first codec's rate: less than a frame between calls
+	encoders   encoders
+	detector   vad.Detector
+	keypad     keypad
+	redundancy redundancy
+	source     source
 
 	sequence  uint16
 	timestamp uint32 // of the frame being filled
@@ -93,14 +93,14 @@ func (s *Stream) Configure(c Config) {
 		s.keypad = keypad{}
 	}
 	s.config, s.source.tied = c, s.source.tied && !c.Hold
-	s.guard.forget()
+	s.redundancy.forget()
 }
 
 // Use sets the scheme of the frames to come, the loss that in-band FEC should
 // expect, and the rate in bits a second past which redundancy is left out.
 // Earlier frames still get the redundancy that their scheme promised.
 func (s *Stream) Use(scheme adapt.Scheme, expectedLoss float64, limit int) {
-	s.guard.scheme, s.guard.limit, s.encoders.expectedLoss = scheme, limit, 0
+	s.redundancy.scheme, s.redundancy.limit, s.encoders.expectedLoss = scheme, limit, 0
 	s.encoders.original.room = limit - bitrate(s.config.Overhead+HeaderBytes, s.config.PacketTime)
 	if scheme.InBand {
 		s.encoders.expectedLoss = expectedLoss
@@ -125,7 +125,7 @@ func (s *Stream) Timestamp() uint32 {
 func (s *Stream) Skip(d time.Duration) {
 	s.timestamp += s.Ticks(d.Round(s.config.PacketTime))
 	s.talking = false
-	s.guard.forget()
+	s.redundancy.forget()
 }
 
 // Write takes in audio, and puts a packet in the outbox for each frame that
@@ -148,7 +148,7 @@ func (s *Stream) Write(pcm []int16) (err error) {
 func (s *Stream) sendFrame(pcm []int16) error {
 	c, wasTalking := &s.config, s.talking
 	s.talking, s.sinceSent = false, s.sinceSent+c.PacketTime
-	s.guard.tick(c.PacketTime)
+	s.redundancy.tick(c.PacketTime)
 	active := c.Noise == 0 || s.detector.Active(pcm, c.PacketTime)
 	switch {
 	case c.Hold:
@@ -157,21 +157,21 @@ func (s *Stream) sendFrame(pcm []int16) error {
 		return s.sendAudio(pcm, !wasTalking)
 	case wasTalking || s.sinceSent >= noiseInterval:
 		s.scratch = s.detector.AppendNoise(s.scratch[:0])
-		s.send(fec.Packet{Timestamp: s.timestamp, PayloadType: c.Noise, Payload: s.scratch}, s.guard.due(c, s.timestamp, len(s.scratch)))
+		s.send(fec.Packet{Timestamp: s.timestamp, PayloadType: c.Noise, Payload: s.scratch}, s.redundancy.due(c, s.timestamp, len(s.scratch)))
 	}
 	return nil
 }
 
 func (s *Stream) sendAudio(pcm []int16, first bool) error {
 	s.encoders.begin(pcm)
-	payload, payloadType, err := s.encoders.encode(0, s.guard.scheme.Primary)
+	payload, payloadType, err := s.encoders.encode(0, s.redundancy.scheme.Primary)
 	if err != nil {
 		return err
 	}
 	p := fec.Packet{Sequence: s.sequence, Timestamp: s.timestamp, PayloadType: payloadType, Marker: first, Payload: payload}
 	s.talking = true
-	s.send(p, s.guard.due(&s.config, s.timestamp, len(payload)))
-	return s.guard.protect(&s.config, p, &s.encoders)
+	s.send(p, s.redundancy.due(&s.config, s.timestamp, len(payload)))
+	return s.redundancy.protect(&s.config, p, &s.encoders)
 }
 
 // send gives a packet the next sequence number, and puts it in the outbox.
@@ -192,7 +192,7 @@ func (s *Stream) send(p fec.Packet, redundant []fec.Block) {
 		b = append(b, p.Payload...)
 	}
 	s.Outbox.add(b)
-	s.guard.spend(len(b) + s.config.Overhead)
+	s.redundancy.spend(len(b) + s.config.Overhead)
 	s.Packets++
 	s.PayloadBytes += int64(len(b) - HeaderBytes)
 	s.WireBytes += int64(len(b) + s.config.Overhead)

@@ -121,7 +121,7 @@ const (
 	fastestNoise  = 60 * time.Millisecond
 
 	// An encrypted digit has four bytes and a tag. Video that shares a timestamp fills its packets.
-	maxSealedDigit = 4 + maxTag
+	maxEncryptedDigit = 4 + maxTag
 
 	// No speech codec but L16 has such packets on average.
 	videoBytes = 700
@@ -177,7 +177,7 @@ func (e *Evidence) Guess() (f Format, encrypted bool) {
 	encrypted = e.read > 2 && 10*e.changes >= 9*(e.read-1)
 	size, shared := e.bytes/max(1, e.packets), 4*e.repeats > e.pairs
 	switch {
-	case shared && size <= maxSealedDigit:
+	case shared && size <= maxEncryptedDigit:
 		return known[events], encrypted || e.changes > 0
 	case shared || size > videoBytes || rate == videoClock:
 		return Format{Name: "video", Kind: Video, ClockRate: videoClock}, encrypted

@@ -6,7 +6,7 @@ const (
 	// remembered is how many numbers back a duplicate is known as one.
 	remembered = 1024
 
-	// RFC 3550's limits. Up to maxMisorder, a step needs no other witness.
+	// RFC 3550's limits. Up to maxMisorder, a step needs no other evidence.
 	maxMisorder = 100
 	maxDropout  = 3000
 

@@ -83,7 +83,7 @@ func (f *feed) prepare(buffer []byte, h header, p *capture.Packet) []byte {
 		}
 	}
 	t := f.track(h.payloadType)
-	if p.Missing == 0 && !f.sealed(p.Frame) && t != nil && t.Format.Kind != payload.Other {
+	if p.Missing == 0 && !f.encrypted(p.Frame) && t != nil && t.Format.Kind != payload.Other {
 		return p.Payload
 	}
 	// The copy has no CSRCs, extension or padding, which may be what is missing.
@@ -102,10 +102,10 @@ func (f *feed) prepare(buffer []byte, h header, p *capture.Packet) []byte {
 	return packet
 }
 
-// sealed reports whether a packet that no key opened is encrypted.
-func (s *Stream) sealed(frame int64) bool {
-	return s.Encrypted || s.Decrypted > 0 && !s.anyTrack((*payload.Seal).Plain) ||
-		s.anyTrack(func(seal *payload.Seal) bool { return seal.Covers(frame) })
+// encrypted reports whether a packet that no key opened is encrypted.
+func (s *Stream) encrypted(frame int64) bool {
+	return s.Encrypted || s.Decrypted > 0 && !s.anyTrack((*payload.Encryption).Plain) ||
+		s.anyTrack(func(encryption *payload.Encryption) bool { return encryption.Covers(frame) })
 }
 
 func (c *Call) lastFrame() (last int64) {

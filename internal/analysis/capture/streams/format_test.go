@@ -108,13 +108,13 @@ func TestEncryptionIsNamedAndAKeyOpensIt(t *testing.T) {
 			t.Errorf("%s that a tool has decrypted is taken for encrypted", name)
 		}
 		for _, profile := range []srtp.ProtectionProfile{srtp.ProtectionProfileAes128CmHmacSha1_80, srtp.ProtectionProfileAes128CmHmacSha1_32} {
-			sealed := ct.Encrypt(plain, testKey, profile)
+			encrypted := ct.Encrypt(plain, testKey, profile)
 			for _, options := range []Options{{}, named} {
-				if s := only(t, survey(options, sealed)); !s.Encrypted || s.Audible() || s.Main().Format.Name != name {
+				if s := only(t, survey(options, encrypted)); !s.Encrypted || s.Audible() || s.Main().Format.Name != name {
 					t.Errorf("%s, %v: encrypted is %v, the format %v", name, profile, s.Encrypted, s.Main().Format)
 				}
 			}
-			for file, options := range map[string]Options{string(ct.Pcap(sealed)): given, string(ct.Pcap(sdes, sealed)): {}} {
+			for file, options := range map[string]Options{string(ct.Pcap(encrypted)): given, string(ct.Pcap(sdes, encrypted)): {}} {
 				s := only(t, ct.Must(Find(reader([]byte(file)), options)))
 				got := extract([]byte(file), s.Call)
 				same := slices.EqualFunc(got, plain, func(a []byte, b ct.Packet) bool { return bytes.Equal(a, b.Payload) })
@@ -147,8 +147,8 @@ func TestEncryptionThatStartsLateIsNotPlayed(t *testing.T) {
 }
 
 func TestEncryptedRedundancyHasNoInnerTypes(t *testing.T) {
-	sealed := ct.Encrypt(send(100, 160, redundant(speech, 0, 160)), testKey, srtp.ProtectionProfileAes128CmHmacSha1_80)
-	s := only(t, survey(Options{}, ct.Signal(-time.Second, ct.Invite("call", ct.Bob, "RTP/SAVP", "rtpmap:100 red/8000")), sealed))
+	encrypted := ct.Encrypt(send(100, 160, redundant(speech, 0, 160)), testKey, srtp.ProtectionProfileAes128CmHmacSha1_80)
+	s := only(t, survey(Options{}, ct.Signal(-time.Second, ct.Invite("call", ct.Bob, "RTP/SAVP", "rtpmap:100 red/8000")), encrypted))
 	if !s.Encrypted || len(s.Tracks) != 1 || s.Kind() != payload.Voice {
 		t.Errorf("encrypted is %v, with %d tracks of %v", s.Encrypted, len(s.Tracks), s.Kind())
 	}

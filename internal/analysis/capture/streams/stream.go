@@ -74,11 +74,11 @@ func (s *Stream) Kind() payload.Kind {
 
 // PartlyEncrypted reports whether some packets cannot be read for want of a key.
 func (s *Stream) PartlyEncrypted() bool {
-	return s.Decrypted > 0 && s.Rejected > 0 && !s.anyTrack((*payload.Seal).Plain) || s.anyTrack((*payload.Seal).Partly)
+	return s.Decrypted > 0 && s.Rejected > 0 && !s.anyTrack((*payload.Encryption).Plain) || s.anyTrack((*payload.Encryption).Partly)
 }
 
-func (s *Stream) anyTrack(has func(*payload.Seal) bool) bool {
-	return slices.ContainsFunc(s.Tracks, func(t *Track) bool { return has(&t.seal) })
+func (s *Stream) anyTrack(has func(*payload.Encryption) bool) bool {
+	return slices.ContainsFunc(s.Tracks, func(t *Track) bool { return has(&t.encryption) })
 }
 
 func (s *Stream) track(payloadType uint8) *Track {
@@ -127,15 +127,15 @@ func (s *Stream) follow(match signalling.Match) {
 
 // settle draws the conclusions once all packets are in.
 func (s *Stream) settle() {
-	var sealed, all int64
+	var encrypted, all int64
 	for _, t := range s.Tracks {
 		if all += t.Packets; t.settle() {
-			sealed += t.Packets
+			encrypted += t.Packets
 		}
 	}
 	declared := !s.match.Loose && slices.ContainsFunc([]*signalling.Media{s.match.Receiver, s.match.Sender},
 		func(m *signalling.Media) bool { return m != nil && m.Secure })
-	s.Encrypted = s.Decrypted == 0 && (2*sealed > all || declared && !s.anyTrack((*payload.Seal).Plain))
+	s.Encrypted = s.Decrypted == 0 && (2*encrypted > all || declared && !s.anyTrack((*payload.Encryption).Plain))
 	s.Lost, s.match = s.numbers.lost(), signalling.Match{}
 
 	// A few stray packets must not name the stream.

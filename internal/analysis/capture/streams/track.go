@@ -28,12 +28,12 @@ type Track struct {
 	// type, and for that of their newest block.
 	Packets int64
 
-	evidence payload.Evidence
-	seal     payload.Seal
-	meters   []meter // one for each clock rate that it may turn out to have
-	inner    uint8   // the type of the newest block in the last redundant packets
-	innerRun uint8   // how many those are
-	last     struct {
+	evidence   payload.Evidence
+	encryption payload.Encryption
+	meters     []meter // one for each clock rate that it may turn out to have
+	inner      uint8   // the type of the newest block in the last redundant packets
+	innerRun   uint8   // how many those are
+	last       struct {
 		header
 		at time.Duration
 	}
@@ -84,7 +84,7 @@ func (t *Track) add(h header, frame int64, at time.Duration, body []byte, size i
 	t.last.header, t.last.at = h, at
 	t.evidence.Add(sample)
 	if t.Format.Kind == payload.Voice {
-		t.seal.Add(t.Format, frame, sample)
+		t.encryption.Add(t.Format, frame, sample)
 	}
 }
 
@@ -109,7 +109,7 @@ func (t *Track) settle() (encrypted bool) {
 		t.Format, encrypted = t.evidence.Guess()
 		return encrypted
 	}
-	return t.seal.Mostly()
+	return t.encryption.Mostly()
 }
 
 // usualTicks returns how long most packets last; 20 ms if nothing tells.

@@ -39,7 +39,7 @@ func (n *network) watch(config replay.Config) replay.Config {
 	if receiver.Policy == nil {
 		receiver.Policy = playout.Auto(receiver.Profile)
 	}
-	receiver.Policy = witness{receiver.Policy, n}
+	receiver.Policy = arrivalLog{receiver.Policy, n}
 	next := receiver.OnPacket
 	receiver.OnPacket = func(fate voxkeel.PacketFate) {
 		if fate.Recovered {
@@ -52,18 +52,18 @@ func (n *network) watch(config replay.Config) replay.Config {
 	return config
 }
 
-// A witness shows the network what a policy is told.
-type witness struct {
+// An arrivalLog shows the network what a policy is told.
+type arrivalLog struct {
 	playout.Policy
 	network *network
 }
 
-func (w witness) Arrived(a playout.Arrival) {
+func (w arrivalLog) Arrived(a playout.Arrival) {
 	w.network.arrived(a)
 	w.Policy.Arrived(a)
 }
 
-func (w witness) Hinted(h playout.Hint) {
+func (w arrivalLog) Hinted(h playout.Hint) {
 	label := h.Kind.String()
 	if h.Expected > 0 {
 		label += fmt.Sprintf(" (%.0f ms)", milliseconds(h.Expected))

@@ -19,7 +19,7 @@ const (
 	mostWaiting = 2 * batch
 
 	// A socket that takes nothing for this long has no path, and holds up every other call.
-	sendPatience = 5 * time.Millisecond
+	sendTimeout = 5 * time.Millisecond
 
 	// Keeps an error that does not go away from taking a whole core.
 	errorPause = time.Millisecond
@@ -116,7 +116,7 @@ func (s *Set) Poll() {
 
 // Send sends a datagram that is not empty, and reports whether it could.
 func (c *Socket) Send(datagram []byte, to netip.AddrPort) bool {
-	_ = c.conn.SetWriteDeadline(time.Now().Add(sendPatience))
+	_ = c.conn.SetWriteDeadline(time.Now().Add(sendTimeout))
 	_, err := c.conn.WriteToUDPAddrPort(datagram, to)
 	return err == nil
 }

@@ -1,4 +1,4 @@
-package seal
+package srtp
 
 import (
 	"encoding/binary"
@@ -17,18 +17,18 @@ func Extend(near uint64, sequence uint16) uint64 {
 
 // Expect says which index a source has reached, on the word of a packet that
 // was authenticated. After 32,768 lost packets, the next could not be opened without it.
-func (o *Opener) Expect(ssrc uint32, index uint64) {
-	if _, known := o.expected[ssrc]; known || len(o.expected) < maxSources {
-		o.expected[ssrc] = index
+func (d *Decrypter) Expect(ssrc uint32, index uint64) {
+	if _, known := d.expected[ssrc]; known || len(d.expected) < maxSources {
+		d.expected[ssrc] = index
 	}
 }
 
 // follow sets the rollover counter for a packet of a source that is expected, and returns its index.
-func (o *Opener) follow(ssrc uint32, sequence uint16) (index uint64, expected bool) {
-	near, expected := o.expected[ssrc]
+func (d *Decrypter) follow(ssrc uint32, sequence uint16) (index uint64, expected bool) {
+	near, expected := d.expected[ssrc]
 	if expected {
 		index = Extend(near, sequence)
-		o.context.SetROC(ssrc, uint32(index>>16))
+		d.context.SetROC(ssrc, uint32(index>>16))
 	}
 	return index, expected
 }
@@ -47,8 +47,8 @@ func NewArchive(suite Suite, key []byte) (*Archive, error) {
 	return &Archive{context}, err
 }
 
-// OpenStored returns the plain packet. RTP needs its index; give it only for a source whose RTCP has been opened.
-func (a *Archive) OpenStored(packet []byte, rtcp bool, index uint64) ([]byte, error) {
+// DecryptStored returns the plain packet. RTP needs its index; give it only for a source whose RTCP has been opened.
+func (a *Archive) DecryptStored(packet []byte, rtcp bool, index uint64) ([]byte, error) {
 	switch {
 	case a.context == nil:
 		return packet, nil

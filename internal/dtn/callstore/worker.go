@@ -1,4 +1,4 @@
-package courier
+package callstore
 
 import (
 	"context"
@@ -13,11 +13,11 @@ import (
 	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
 	"github.com/voxkeel/voxkeel/internal/dtn/node"
 	"github.com/voxkeel/voxkeel/internal/dtn/route"
-	"github.com/voxkeel/voxkeel/internal/rtp/seal"
+	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
 )
 
 const (
-	keeperTick = time.Second
+	workerTick = time.Second
 
 	// A message is over when no bundle has come for longer than one takes to
 	// fill, or soon after the peer's last. It is saved after the longest in any case.
@@ -32,14 +32,14 @@ const (
 	renewal = time.Hour
 )
 
-// A keeper is the state of a route's goroutine.
-type keeper struct {
+// A worker is the state of a route's goroutine.
+type worker struct {
 	record   record
 	listener Listener // nil once the call has ended
-	archive  *seal.Archive
+	archive  *srtp.Archive
 	codecs   []codec.Codec
 
-	parcels  []parcel
+	stored   []storedBundle
 	unplayed []fallback.Packet
 	began    time.Time // the first bundle of a message
 	due      time.Time // when that is to be saved; zero if there is none
@@ -50,14 +50,14 @@ type keeper struct {
 	unlink    func()
 }
 
-// run looks after a call's bundles until nothing more can come of it, or the courier closes.
+// run looks after a call's bundles until nothing more can come of it, or the store closes.
 func (r *Route) run() {
 	if r.listener == nil {
-		r.courier.fail(r.findParcels())
+		r.store.fail(r.findBundles())
 		r.awaits, r.began, r.due = true, time.Now(), time.Now().Add(lastQuiet)
-		r.courier.keep(r)
+		r.store.keep(r)
 	}
-	tick := time.NewTicker(keeperTick)
+	tick := time.NewTicker(workerTick)
 	defer tick.Stop()
 	for over := r.tend(); !over; over = r.tend() {
 		select {
@@ -76,22 +76,22 @@ func (r *Route) run() {
 		close(r.ended)
 	}
 	if errors.Is(cause, errCrowded) {
-		r.courier.fail(cause)
-		r.courier.fail(os.RemoveAll(r.record.folder))
+		r.store.fail(cause)
+		r.store.fail(os.RemoveAll(r.record.folder))
 	}
 }
 
 // tend does whatever is due, and reports whether the route is done with.
 func (r *Route) tend() (over bool) {
-	c, now, closing := r.courier, time.Now(), r.ctx.Err() != nil
+	c, now, closing := r.store, time.Now(), r.ctx.Err() != nil
 	ending := r.catchUp(now)
 	unspooled := r.spool()
 	if c.fail(unspooled); !r.due.IsZero() && (closing || !now.Before(r.due) || now.After(r.record.Expires)) {
 		c.fail(r.saveMessage())
 	}
-	c.fail(r.dropParcels())
+	c.fail(r.dropBundles())
 	sending := r.listener != nil || unspooled != nil || slices.ContainsFunc(c.node.Undelivered(), func(h route.Held) bool { return h.Destination == r.to && isSpeech(h) })
-	switch idle := !sending && !r.awaits && len(r.parcels)+len(r.unplayed) == 0; {
+	switch idle := !sending && !r.awaits && len(r.stored)+len(r.unplayed) == 0; {
 	case r.listener == nil && (idle || now.After(r.record.Expires)):
 		c.fail(os.RemoveAll(r.record.folder))
 		over = true
@@ -133,7 +133,7 @@ func (r *Route) catchUp(now time.Time) bool {
 		r.listener, r.unplayed, r.awaits, r.due = nil, ending.Unplayed, ending.Awaits, now
 		return true
 	}
-	if len(r.parcels) > 0 {
+	if len(r.stored) > 0 {
 		missed, next := r.listener.Unheard()
 		if rec.Missed, rec.Next = missed, next; r.due.IsZero() && r.hasMessage() {
 			r.began, r.due = now, now.Add(2*lastQuiet)
@@ -161,14 +161,14 @@ func (r *Route) take(payload []byte) (err error) {
 		span = contents.Span()
 	}
 	if err != nil {
-		r.courier.fail(fmt.Errorf("a bundle from %q is discarded: %w", r.to.String(), err))
+		r.store.fail(fmt.Errorf("a bundle from %q is discarded: %w", r.to.String(), err))
 		return nil
 	}
 	if !r.record.wants(span, true) {
 		return nil
 	}
-	if err := r.addParcel(span, payload); err != nil {
-		r.courier.fail(err)
+	if err := r.storeBundle(span, payload); err != nil {
+		r.store.fail(err)
 		return err
 	}
 	if now := time.Now(); r.record.wants(span, r.listener == nil) {
@@ -189,8 +189,8 @@ func (r *Route) link(dial bool) {
 	if nb == r.neighbour || !r.record.Host.IsValid() || r.record.Host.IsUnspecified() {
 		return
 	}
-	unlink, err := r.courier.node.AddNeighbour(nb)
-	if r.courier.fail(err); r.unlink != nil {
+	unlink, err := r.store.node.AddNeighbour(nb)
+	if r.store.fail(err); r.unlink != nil {
 		r.unlink()
 	}
 	r.neighbour, r.unlink = nb, unlink

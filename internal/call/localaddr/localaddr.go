@@ -1,5 +1,5 @@
-// Package route asks the system how packets would leave.
-package route
+// Package localaddr asks the system how packets would leave.
+package localaddr
 
 import (
 	"net"

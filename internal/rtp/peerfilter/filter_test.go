@@ -1,11 +1,11 @@
-package gate
+package peerfilter
 
 import (
 	"bytes"
 	"net/netip"
 	"testing"
 
-	"github.com/voxkeel/voxkeel/internal/rtp/seal"
+	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
 )
 
 var (
@@ -18,7 +18,7 @@ func audio(sequence uint16) []byte {
 	return []byte{0x80, 0, byte(sequence >> 8), byte(sequence), 0, 0, 0, 0, 0, 0, 0, 1, 0xff}
 }
 
-func with(t testing.TB, g Gate, peer Peer) *Gate {
+func with(t testing.TB, g Filter, peer Peer) *Filter {
 	g, err := g.With(peer)
 	if err != nil {
 		t.Fatal(err)
@@ -26,7 +26,7 @@ func with(t testing.TB, g Gate, peer Peer) *Gate {
 	return &g
 }
 
-func expect(t *testing.T, g *Gate, datagram []byte, from netip.AddrPort, want Verdict, destination netip.AddrPort) {
+func expect(t *testing.T, g *Filter, datagram []byte, from netip.AddrPort, want Verdict, destination netip.AddrPort) {
 	t.Helper()
 	if _, got := g.In(nil, datagram, from); got != want || g.Destination() != destination {
 		t.Errorf("from %v: verdict %d and packets go to %v, not %d and %v", from, got, g.Destination(), want, destination)
@@ -34,7 +34,7 @@ func expect(t *testing.T, g *Gate, datagram []byte, from netip.AddrPort, want Ve
 }
 
 func TestPlainMediaMovesOnlyBySignalling(t *testing.T) {
-	g := with(t, Gate{}, Peer{RTP: home, RTCP: at("192.0.2.1:4001")})
+	g := with(t, Filter{}, Peer{RTP: home, RTCP: at("192.0.2.1:4001")})
 	expect(t, g, audio(1), elsewhere, Refused, home)
 	expect(t, g, audio(1), at("192.0.2.1:4002"), Refused, home)
 	expect(t, g, audio(1), at("[::ffff:192.0.2.1]:4000"), Admitted, home)
@@ -46,23 +46,23 @@ func TestPlainMediaMovesOnlyBySignalling(t *testing.T) {
 
 func TestTheSignallingHostStandsInUntilThePeerIsHeard(t *testing.T) {
 	public := at("203.0.113.5:4000")
-	g := with(t, Gate{}, Peer{RTP: home, RTCP: home, Alternate: public.Addr()})
+	g := with(t, Filter{}, Peer{RTP: home, RTCP: home, Alternate: public.Addr()})
 	expect(t, g, audio(1), at("203.0.113.5:4002"), Refused, home)
 	expect(t, g, audio(1), public, Moved, public)
 	expect(t, g, audio(2), home, Admitted, home)
 	expect(t, g, audio(3), public, Refused, home)
 }
 
-func secured(t testing.TB) (peer Peer, ours *Gate, sealed func([]byte) []byte) {
-	a, b := seal.AES128SHA80.NewKey(), seal.AES128SHA80.NewKey()
-	peer = Peer{RTP: home, RTCP: home, Suite: seal.AES128SHA80, LocalKey: a, RemoteKey: b}
-	theirs := with(t, Gate{}, Peer{RTP: home, RTCP: home, Suite: seal.AES128SHA80, LocalKey: b, RemoteKey: a})
-	return peer, with(t, Gate{}, peer), func(packet []byte) []byte { wire, _, _ := theirs.Out(nil, packet, false); return wire }
+func secured(t testing.TB) (peer Peer, ours *Filter, encrypted func([]byte) []byte) {
+	a, b := srtp.AES128SHA80.NewKey(), srtp.AES128SHA80.NewKey()
+	peer = Peer{RTP: home, RTCP: home, Suite: srtp.AES128SHA80, LocalKey: a, RemoteKey: b}
+	theirs := with(t, Filter{}, Peer{RTP: home, RTCP: home, Suite: srtp.AES128SHA80, LocalKey: b, RemoteKey: a})
+	return peer, with(t, Filter{}, peer), func(packet []byte) []byte { wire, _, _ := theirs.Out(nil, packet, false); return wire }
 }
 
 func TestSRTPFollowsOnlyTheNewestAuthenticPacket(t *testing.T) {
-	_, g, sealed := secured(t)
-	first, second, third := sealed(audio(65535)), sealed(audio(0)), sealed(audio(1))
+	_, g, encrypted := secured(t)
+	first, second, third := encrypted(audio(65535)), encrypted(audio(0)), encrypted(audio(1))
 	expect(t, g, audio(9), home, Refused, home)
 	expect(t, g, first, home, Admitted, home)
 	expect(t, g, first, elsewhere, Refused, home)
@@ -71,8 +71,8 @@ func TestSRTPFollowsOnlyTheNewestAuthenticPacket(t *testing.T) {
 }
 
 func TestAReinviteKeepsWhatItDoesNotChange(t *testing.T) {
-	peer, g, sealed := secured(t)
-	packet := sealed(audio(1))
+	peer, g, encrypted := secured(t)
+	packet := encrypted(audio(1))
 	expect(t, g, packet, elsewhere, Moved, elsewhere)
 	before, _, _ := g.Out(nil, report, true)
 	g = with(t, *g, peer)
@@ -83,15 +83,15 @@ func TestAReinviteKeepsWhatItDoesNotChange(t *testing.T) {
 }
 
 func TestBadPeers(t *testing.T) {
-	key := seal.AES128SHA80.NewKey()
+	key := srtp.AES128SHA80.NewKey()
 	for name, peer := range map[string]Peer{
 		"multicast":    {RTP: at("239.1.1.1:4000")},
-		"one key":      {Suite: seal.AES128SHA80, LocalKey: key, RemoteKey: key},
-		"short key":    {Suite: seal.AES128SHA80, LocalKey: key, RemoteKey: key[1:]},
+		"one key":      {Suite: srtp.AES128SHA80, LocalKey: key, RemoteKey: key},
+		"short key":    {Suite: srtp.AES128SHA80, LocalKey: key, RemoteKey: key[1:]},
 		"no suite":     {LocalKey: key},
 		"other cipher": {Suite: "ROT13", LocalKey: key},
 	} {
-		if _, err := (Gate{}).With(peer); err == nil {
+		if _, err := (Filter{}).With(peer); err == nil {
 			t.Errorf("%s is accepted", name)
 		}
 	}

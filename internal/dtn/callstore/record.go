@@ -1,4 +1,4 @@
-package courier
+package callstore
 
 import (
 	"cmp"
@@ -15,7 +15,7 @@ import (
 	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/codec"
 	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
-	"github.com/voxkeel/voxkeel/internal/rtp/seal"
+	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
 )
 
 const (
@@ -33,7 +33,7 @@ type record struct {
 	Remote Address    `json:"remote"`
 	Host   netip.Addr `json:"host"`
 
-	Suite   seal.Suite `json:"suite,omitempty"`
+	Suite   srtp.Suite `json:"suite,omitempty"`
 	Key     []byte     `json:"key,omitempty"` // the peer's
 	Formats []format   `json:"formats"`
 

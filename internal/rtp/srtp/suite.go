@@ -1,6 +1,6 @@
-// Package seal encrypts and authenticates a call's packets with SRTP (RFC 3711).
+// Package srtp encrypts and authenticates a call's packets with SRTP (RFC 3711).
 // It does no I/O, and does not know how the keys were agreed.
-package seal
+package srtp
 
 import (
 	"crypto/rand"

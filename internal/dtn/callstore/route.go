@@ -1,4 +1,4 @@
-package courier
+package callstore
 
 import (
 	"bytes"
@@ -16,17 +16,17 @@ import (
 	"github.com/voxkeel/voxkeel/codec"
 	"github.com/voxkeel/voxkeel/internal/dtn/bundle"
 	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
-	"github.com/voxkeel/voxkeel/internal/rtp/seal"
+	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
 )
 
-// A Call is what a courier needs to know of one.
+// A Call is what a store needs to know of one.
 type Call struct {
 	Local, Remote Address
 	Host          netip.Addr // the peer's, if it is known
 	Media         voxkeel.Media
 
 	// Suite and Key open the peer's packets. They are kept on disk for as long as its bundles may come.
-	Suite seal.Suite
+	Suite srtp.Suite
 	Key   []byte
 
 	// Lifetime is that of a bundle. Zero means the default.
@@ -35,7 +35,7 @@ type Call struct {
 	Listener Listener
 }
 
-// A Listener is a call's [fallback.Endpoint] behind the call's lock. It is called from the courier's goroutines.
+// A Listener is a call's [fallback.Endpoint] behind the call's lock. It is called from the store's goroutines.
 type Listener interface {
 	PushBundle(payload []byte) (fallback.Range, error)
 	Unheard() (missed fallback.Ranges, from uint64)
@@ -61,7 +61,7 @@ const maxUnspooled = 32 << 20
 // A Route carries one call's bundles, and outlives the call while more may come
 // or go. Its methods never wait, so they may be called with the call's lock held.
 type Route struct {
-	courier  *Courier
+	store    *Store
 	from, to bundle.EID
 	lifetime time.Duration
 	ctx      context.Context
@@ -78,7 +78,7 @@ type Route struct {
 	media   *voxkeel.Media // new
 	ending  *Ending
 
-	keeper // belongs to the route's goroutine
+	worker // belongs to the route's goroutine
 }
 
 type arrival struct {
@@ -87,7 +87,7 @@ type arrival struct {
 }
 
 // Attach starts to carry a call's bundles. Call End when it is over.
-func (c *Courier) Attach(call Call) (*Route, error) {
+func (c *Store) Attach(call Call) (*Route, error) {
 	now := time.Now()
 	rec := record{
 		Version: recordVersion, Began: now, Local: call.Local, Remote: call.Remote, Host: call.Host,
@@ -99,17 +99,17 @@ func (c *Courier) Attach(call Call) (*Route, error) {
 }
 
 // resume carries on with a call of an earlier run.
-func (c *Courier) resume(rec record) {
+func (c *Store) resume(rec record) {
 	if _, err := c.start(rec, 0, nil, nil); err != nil {
 		c.fail(fmt.Errorf("the call in %s: %w", rec.folder, err))
 	}
 }
 
-func (c *Courier) start(rec record, lifetime time.Duration, listener Listener, codecs []codec.Codec) (_ *Route, err error) {
+func (c *Store) start(rec record, lifetime time.Duration, listener Listener, codecs []codec.Codec) (_ *Route, err error) {
 	r := &Route{
-		courier: c, lifetime: lifetime, host: rec.Host,
+		store: c, lifetime: lifetime, host: rec.Host,
 		wake: make(chan struct{}, 1), arrivals: make(chan arrival), ended: make(chan struct{}),
-		keeper: keeper{record: rec, listener: listener, codecs: append(codecs, c.config.Codecs...)},
+		worker: worker{record: rec, listener: listener, codecs: append(codecs, c.config.Codecs...)},
 	}
 	if r.from, err = bundle.ParseEID(rec.Local.Endpoint); err != nil {
 		return nil, fmt.Errorf("our endpoint: %w", err)
@@ -120,7 +120,7 @@ func (c *Courier) start(rec record, lifetime time.Duration, listener Listener, c
 	if r.to.IsZero() || r.to.Node() == c.node.ID() {
 		return nil, fmt.Errorf("the peer's endpoint %v is not on another node", r.to)
 	}
-	if r.archive, err = seal.NewArchive(rec.Suite, rec.Key); err != nil {
+	if r.archive, err = srtp.NewArchive(rec.Suite, rec.Key); err != nil {
 		return nil, err
 	}
 	r.ctx, r.stop = context.WithCancelCause(c.ctx)
@@ -139,7 +139,7 @@ func (c *Courier) start(rec record, lifetime time.Duration, listener Listener, c
 // deliver hands a bundle to the route's goroutine. After an error the node keeps it, and tries again.
 func (r *Route) deliver(b *bundle.Bundle) error {
 	if b.Source != r.to {
-		r.courier.fail(fmt.Errorf("a bundle for a call came from %q, who is not in it", b.Source.String()))
+		r.store.fail(fmt.Errorf("a bundle for a call came from %q, who is not in it", b.Source.String()))
 		return nil
 	}
 	a := arrival{bytes.Clone(b.Payload), make(chan error, 1)}
@@ -198,7 +198,7 @@ func (r *Route) spool() error {
 		if len(waiting) == 0 {
 			return nil
 		}
-		if _, err := r.courier.node.Send(r.from, r.to, waiting[0].Payload, waiting[0].Lifetime); err != nil {
+		if _, err := r.store.node.Send(r.from, r.to, waiting[0].Payload, waiting[0].Lifetime); err != nil {
 			return fmt.Errorf("speech is waiting in memory, since the spool refuses it: %w", err)
 		}
 		r.mu.Lock()

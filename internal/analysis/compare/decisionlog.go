@@ -6,10 +6,10 @@ import (
 	"github.com/voxkeel/voxkeel/playout"
 )
 
-// A witness stands between the receiver and the policy. It tells the policy
+// A decisionLog stands between the receiver and the policy. It tells the policy
 // what only a trace knows, keeps from it the packet that synchronises the
 // clocks, and notes when the receiver has nothing to play.
-type witness struct {
+type decisionLog struct {
 	playout.Policy
 	arrivals int
 	network  time.Duration // the true delay of the packet that transits count from
@@ -18,7 +18,7 @@ type witness struct {
 	gapStart time.Duration
 }
 
-func (w *witness) Arrived(a playout.Arrival) {
+func (w *decisionLog) Arrived(a playout.Arrival) {
 	if w.arrivals++; w.arrivals == 1 {
 		return
 	}
@@ -28,7 +28,7 @@ func (w *witness) Arrived(a playout.Arrival) {
 	w.Policy.Arrived(a)
 }
 
-func (w *witness) Decide(s playout.Status) playout.Decision {
+func (w *decisionLog) Decide(s playout.Status) playout.Decision {
 	if w.arrivals < 2 {
 		return playout.Decision{}
 	}

@@ -1,4 +1,4 @@
-package seal
+package srtp
 
 import (
 	"bytes"
@@ -22,8 +22,8 @@ func TestExtendTakesTheNearestIndex(t *testing.T) {
 func TestPacketsOpenPastAWrapByTheirIndex(t *testing.T) {
 	const suite, ssrc, step, last = AES128SHA80, 7, 10_000, 150_000
 	key := suite.NewKey()
-	sealer, _ := NewSealer(suite, key)
-	opener, _ := NewOpener(suite, key)
+	encrypter, _ := NewEncrypter(suite, key)
+	decrypter, _ := NewDecrypter(suite, key)
 	archive, err := NewArchive(suite, key)
 	if err != nil {
 		t.Fatal(err)
@@ -32,26 +32,29 @@ func TestPacketsOpenPastAWrapByTheirIndex(t *testing.T) {
 		header := binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint16([]byte{2 << 6, 0}, uint16(index)), ssrc)
 		return binary.BigEndian.AppendUint64(header, index)
 	}
-	sealed := map[uint64][]byte{}
+	encrypted := map[uint64][]byte{}
 	for index := uint64(0); index <= last; index += step {
-		sealed[index], _ = sealer.Seal(nil, plain(index), false)
+		encrypted[index], _ = encrypter.Encrypt(nil, plain(index), false)
 	}
-	for index, packet := range sealed {
-		if _, err := archive.OpenStored(packet, false, index+1<<16); err == nil {
+	for index, packet := range encrypted {
+		if _, err := archive.DecryptStored(packet, false, index+1<<16); err == nil {
 			t.Errorf("packet %d opened in another's place", index)
 		}
-		if got, err := archive.OpenStored(packet, false, index); err != nil || !bytes.Equal(got, plain(index)) {
+		if got, err := archive.DecryptStored(packet, false, index); err != nil || !bytes.Equal(got, plain(index)) {
 			t.Errorf("packet %d: %x, %v", index, got, err)
 		}
 	}
-	opens := func(index uint64) bool { _, _, err := opener.Open(nil, sealed[index], false); return err == nil }
+	opens := func(index uint64) bool {
+		_, _, err := decrypter.Decrypt(nil, encrypted[index], false)
+		return err == nil
+	}
 	if !opens(0) || opens(last-step) {
-		t.Error("an opener should take the first packet, and not one that is two wraps on")
+		t.Error("a decrypter should take the first packet, and not one that is two wraps on")
 	}
-	if opener.Expect(ssrc, last-step); !opens(last-step) || !opens(last) || opens(last) {
-		t.Error("an opener that is told the index should take each packet once")
+	if decrypter.Expect(ssrc, last-step); !opens(last-step) || !opens(last) || opens(last) {
+		t.Error("a decrypter that is told the index should take each packet once")
 	}
-	if opener.Expect(ssrc, 0); opens(0) {
+	if decrypter.Expect(ssrc, 0); opens(0) {
 		t.Error("an old index let a replay in")
 	}
 }

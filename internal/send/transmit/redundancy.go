@@ -16,8 +16,8 @@ const (
 	savedUp = 250 * time.Millisecond
 )
 
-// A guard makes each frame's redundancy, and holds it until the packet that is to carry it.
-type guard struct {
+// redundancy makes each frame's copies or parity, and holds them until the packet that is to carry them.
+type redundancy struct {
 	scheme    adapt.Scheme
 	limit     int     // bits a second
 	credit    float64 // bytes
@@ -35,7 +35,7 @@ type pending struct {
 }
 
 // tick moves on to the next frame, and drops what the last one did not carry.
-func (g *guard) tick(length time.Duration) {
+func (g *redundancy) tick(length time.Duration) {
 	g.frame++
 	perSecond := float64(g.limit) / 8
 	most := perSecond * savedUp.Seconds()
@@ -50,11 +50,11 @@ func (g *guard) tick(length time.Duration) {
 	g.waiting = g.waiting[:kept]
 }
 
-func (g *guard) forget()         { g.waiting = g.waiting[:0] }
-func (g *guard) spend(bytes int) { g.credit -= float64(bytes) }
+func (g *redundancy) forget()         { g.waiting = g.waiting[:0] }
+func (g *redundancy) spend(bytes int) { g.credit -= float64(bytes) }
 
 // due returns the blocks for this frame's packet, as far as the rate and the packet's size allow.
-func (g *guard) due(c *Config, timestamp uint32, primaryBytes int) []fec.Block {
+func (g *redundancy) due(c *Config, timestamp uint32, primaryBytes int) []fec.Block {
 	g.blocks = g.blocks[:0]
 	room := min(maxPacketBytes, int(g.credit)-c.Overhead) - HeaderBytes - fec.REDOverhead - primaryBytes
 	for _, p := range g.waiting {
@@ -71,7 +71,7 @@ func (g *guard) due(c *Config, timestamp uint32, primaryBytes int) []fec.Block {
 }
 
 // protect makes the redundancy of a packet that has just been sent.
-func (g *guard) protect(c *Config, p fec.Packet, e *encoders) error {
+func (g *redundancy) protect(c *Config, p fec.Packet, e *encoders) error {
 	for i, repeat := range g.scheme.Sent() {
 		payload, payloadType, err := e.encode(1+i, repeat.Coding)
 		if err != nil {
@@ -89,7 +89,7 @@ func (g *guard) protect(c *Config, p fec.Packet, e *encoders) error {
 	return err
 }
 
-func (g *guard) hold(frames int, timestamp uint32, payloadType uint8, payload []byte) {
+func (g *redundancy) hold(frames int, timestamp uint32, payloadType uint8, payload []byte) {
 	var memory []byte
 	if n := len(g.waiting); n < cap(g.waiting) {
 		memory = g.waiting[:n+1][n].payload[:0]

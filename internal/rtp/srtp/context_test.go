@@ -1,4 +1,4 @@
-package seal
+package srtp
 
 import (
 	"bytes"
@@ -22,29 +22,29 @@ func TestLibsrtpVector(t *testing.T) {
 	key := must(hex.DecodeString("e1f97a0d3e018be0d64fa32c06de41390ec675ad498afeebb6960b3aabe6"))
 	plain := must(hex.DecodeString("800f1234decafbadcafebabeabababababababababababababababab"))
 	want := "800f1234decafbadcafebabe4e55dc4ce79978d88ca4d215949d2402b78d6acc99ea179b8dbb"
-	if got := hex.EncodeToString(must(must(NewSealer(AES128SHA80, key)).Seal(nil, plain, false))); got != want {
-		t.Errorf("sealed as %s", got)
+	if got := hex.EncodeToString(must(must(NewEncrypter(AES128SHA80, key)).Encrypt(nil, plain, false))); got != want {
+		t.Errorf("encrypted as %s", got)
 	}
 }
 
 func TestEverySuiteRefusesForgeriesAndReplays(t *testing.T) {
 	for suite := range suites {
 		key := suite.NewKey()
-		sealer, opener := must(NewSealer(suite, key)), must(NewOpener(suite, key))
+		encrypter, decrypter := must(NewEncrypter(suite, key)), must(NewDecrypter(suite, key))
 		for rtcp, plain := range map[bool][]byte{false: packet(1, 7), true: {0x80, 201, 0, 1, 0, 0, 0, 1}} {
-			wire := must(sealer.Seal(nil, plain, rtcp))
+			wire := must(encrypter.Encrypt(nil, plain, rtcp))
 			if !rtcp && (len(wire) != len(plain)+suite.Overhead() || bytes.Contains(wire, []byte("words"))) {
-				t.Errorf("%s: sealed as %q", suite, wire)
+				t.Errorf("%s: encrypted as %q", suite, wire)
 			}
 			forged := bytes.Clone(wire)
 			forged[len(forged)-1]++
-			if _, _, err := opener.Open(nil, forged, rtcp); err == nil {
+			if _, _, err := decrypter.Decrypt(nil, forged, rtcp); err == nil {
 				t.Errorf("%s: a forgery is opened", suite)
 			}
-			if got, _, err := opener.Open(nil, wire, rtcp); err != nil || !bytes.Equal(got, plain) {
+			if got, _, err := decrypter.Decrypt(nil, wire, rtcp); err != nil || !bytes.Equal(got, plain) {
 				t.Errorf("%s: opened as %q, %v", suite, got, err)
 			}
-			if _, _, err := opener.Open(nil, wire, rtcp); err == nil {
+			if _, _, err := decrypter.Decrypt(nil, wire, rtcp); err == nil {
 				t.Errorf("%s: a replay is opened", suite)
 			}
 		}
@@ -53,9 +53,9 @@ func TestEverySuiteRefusesForgeriesAndReplays(t *testing.T) {
 
 func TestSourcesAreLimited(t *testing.T) {
 	key := AES128SHA80.NewKey()
-	sealer, opener := must(NewSealer(AES128SHA80, key)), must(NewOpener(AES128SHA80, key))
+	encrypter, decrypter := must(NewEncrypter(AES128SHA80, key)), must(NewDecrypter(AES128SHA80, key))
 	for ssrc := range byte(maxSources + 1) {
-		if _, _, err := opener.Open(nil, must(sealer.Seal(nil, packet(ssrc, 0), false)), false); (err != nil) != (ssrc == maxSources) {
+		if _, _, err := decrypter.Decrypt(nil, must(encrypter.Encrypt(nil, packet(ssrc, 0), false)), false); (err != nil) != (ssrc == maxSources) {
 			t.Errorf("source %d: %v", ssrc, err)
 		}
 	}

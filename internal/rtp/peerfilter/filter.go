@@ -1,6 +1,6 @@
-// Package gate stands between a call and its sockets. It decides whose packets
+// Package peerfilter stands between a call and its sockets. It decides whose packets
 // get in and where ours go, and applies SRTP to both. It does no I/O.
-package gate
+package peerfilter
 
 import (
 	"bytes"
@@ -9,7 +9,7 @@ import (
 	"net/netip"
 
 	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
-	"github.com/voxkeel/voxkeel/internal/rtp/seal"
+	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
 )
 
 // A Peer is the other end, as the signalling describes it.
@@ -21,7 +21,7 @@ type Peer struct {
 	Alternate netip.Addr
 
 	// Suite is empty for plain RTP.
-	Suite               seal.Suite
+	Suite               srtp.Suite
 	LocalKey, RemoteKey []byte
 }
 
@@ -35,17 +35,17 @@ const (
 	Moved                   // from the peer at a new address, where packets now go
 )
 
-// A Gate serves one call. The zero value lets nothing in or out. It is not safe for concurrent use.
-type Gate struct {
+// A Filter serves one call. The zero value lets nothing in or out. It is not safe for concurrent use.
+type Filter struct {
 	peer      Peer
 	rtp, rtcp netip.AddrPort // in use
-	sealer    *seal.Sealer
-	opener    *seal.Opener
+	encrypter *srtp.Encrypter
+	decrypter *srtp.Decrypter
 }
 
-// With returns the gate for a new description of the peer, to be used in place of g.
+// With returns the filter for a new description of the peer, to be used in place of g.
 // A key that stays keeps its counters, and an address that stays keeps what was learnt of it.
-func (g Gate) With(peer Peer) (_ Gate, err error) {
+func (g Filter) With(peer Peer) (_ Filter, err error) {
 	peer.RTP, peer.RTCP, peer.Alternate = plain(peer.RTP), plain(peer.RTCP), peer.Alternate.Unmap()
 	peer.LocalKey, peer.RemoteKey = bytes.Clone(peer.LocalKey), bytes.Clone(peer.RemoteKey)
 	if peer.RTP.Addr().IsMulticast() || peer.RTCP.Addr().IsMulticast() {
@@ -59,7 +59,7 @@ func (g Gate) With(peer Peer) (_ Gate, err error) {
 		if len(peer.LocalKey)+len(peer.RemoteKey) > 0 {
 			return g, errors.New("there are SRTP keys but no suite")
 		}
-		g.sealer, g.opener = nil, nil
+		g.encrypter, g.decrypter = nil, nil
 		return g, nil
 	}
 	if bytes.Equal(peer.LocalKey, peer.RemoteKey) {
@@ -67,12 +67,12 @@ func (g Gate) With(peer Peer) (_ Gate, err error) {
 		return g, errors.New("the two directions need SRTP keys of their own")
 	}
 	if peer.Suite != was.Suite || !bytes.Equal(peer.LocalKey, was.LocalKey) {
-		if g.sealer, err = seal.NewSealer(peer.Suite, peer.LocalKey); err != nil {
+		if g.encrypter, err = srtp.NewEncrypter(peer.Suite, peer.LocalKey); err != nil {
 			return g, err
 		}
 	}
 	if peer.Suite != was.Suite || !bytes.Equal(peer.RemoteKey, was.RemoteKey) {
-		g.opener, err = seal.NewOpener(peer.Suite, peer.RemoteKey)
+		g.decrypter, err = srtp.NewDecrypter(peer.Suite, peer.RemoteKey)
 	}
 	return g, err
 }
@@ -86,32 +86,32 @@ func plain(a netip.AddrPort) netip.AddrPort {
 }
 
 // Destination returns where RTP goes at present.
-func (g *Gate) Destination() netip.AddrPort { return g.rtp }
+func (g *Filter) Destination() netip.AddrPort { return g.rtp }
 
 // Multiplexed reports whether RTCP shares the RTP ports.
-func (g *Gate) Multiplexed() bool { return g.peer.RTCP == g.peer.RTP }
+func (g *Filter) Multiplexed() bool { return g.peer.RTCP == g.peer.RTP }
 
 // Out returns a packet as it is to be sent, in dst if that has room, and where to.
 // It reports false if the packet cannot be sent.
-func (g *Gate) Out(dst, packet []byte, rtcp bool) (wire []byte, to netip.AddrPort, ok bool) {
+func (g *Filter) Out(dst, packet []byte, rtcp bool) (wire []byte, to netip.AddrPort, ok bool) {
 	if to = g.rtp; rtcp {
 		to = g.rtcp
 	}
-	if g.sealer == nil {
+	if g.encrypter == nil {
 		return append(dst[:0], packet...), to, to.IsValid()
 	}
-	wire, err := g.sealer.Seal(dst[:0], packet, rtcp)
+	wire, err := g.encrypter.Encrypt(dst[:0], packet, rtcp)
 	return wire, to, err == nil && to.IsValid()
 }
 
 // In returns the plain packet in a datagram, which is either that or in dst.
-func (g *Gate) In(dst, datagram []byte, from netip.AddrPort) ([]byte, Verdict) {
+func (g *Filter) In(dst, datagram []byte, from netip.AddrPort) ([]byte, Verdict) {
 	from, rtcp := plain(from), feedback.IsRTCP(datagram)
 	if !from.IsValid() {
 		return nil, Refused
 	}
-	if g.opener != nil {
-		packet, overtaken, err := g.opener.Open(dst[:0], datagram, rtcp)
+	if g.decrypter != nil {
+		packet, overtaken, err := g.decrypter.Decrypt(dst[:0], datagram, rtcp)
 		switch {
 		case err != nil:
 			return nil, Refused
@@ -134,7 +134,7 @@ func (g *Gate) In(dst, datagram []byte, from netip.AddrPort) ([]byte, Verdict) {
 }
 
 // follow sends to where the peer has been heard from.
-func (g *Gate) follow(from netip.AddrPort, rtcp bool) Verdict {
+func (g *Filter) follow(from netip.AddrPort, rtcp bool) Verdict {
 	was := g.rtp
 	switch {
 	case g.Multiplexed():

@@ -1,4 +1,4 @@
-package seal
+package srtp
 
 import (
 	"encoding/binary"
@@ -23,30 +23,30 @@ var (
 	errSources = errors.New("too many sources have used one key")
 )
 
-// A Sealer protects the packets that are sent under one key. Make only one for
+// An Encrypter protects the packets that are sent under one key. Make only one for
 // a key: another would start its counters again. It is not safe for concurrent use.
-type Sealer struct {
+type Encrypter struct {
 	context *srtp.Context
 	header  rtp.Header // which Pion would otherwise allocate for each packet
 }
 
-// NewSealer returns a sealer for a master key that is followed by its salt.
-func NewSealer(suite Suite, key []byte) (*Sealer, error) {
+// NewEncrypter returns an encrypter for a master key that is followed by its salt.
+func NewEncrypter(suite Suite, key []byte) (*Encrypter, error) {
 	context, err := suite.context(key)
-	return &Sealer{context: context}, err
+	return &Encrypter{context: context}, err
 }
 
-// Seal returns the protected packet, in dst if that has room.
-func (s *Sealer) Seal(dst, packet []byte, rtcp bool) ([]byte, error) {
+// Encrypt returns the protected packet, in dst if that has room.
+func (s *Encrypter) Encrypt(dst, packet []byte, rtcp bool) ([]byte, error) {
 	if rtcp {
 		return s.context.EncryptRTCP(dst, packet, nil)
 	}
 	return s.context.EncryptRTP(dst, packet, &s.header)
 }
 
-// An Opener checks and decrypts the packets that arrive under one key, and
+// A Decrypter checks and decrypts the packets that arrive under one key, and
 // refuses one that it has opened before. It is not safe for concurrent use.
-type Opener struct {
+type Decrypter struct {
 	context *srtp.Context
 	header  rtp.Header
 	highest map[uint32]uint16 // sequence number, by SSRC
@@ -54,15 +54,15 @@ type Opener struct {
 	expected map[uint32]uint64 // index, of the sources that have told theirs
 }
 
-// NewOpener returns an opener for a master key that is followed by its salt.
-func NewOpener(suite Suite, key []byte) (*Opener, error) {
+// NewDecrypter returns a decrypter for a master key that is followed by its salt.
+func NewDecrypter(suite Suite, key []byte) (*Decrypter, error) {
 	context, err := suite.context(key, srtp.SRTPReplayProtection(replayWindow), srtp.SRTCPReplayProtection(replayWindow))
-	return &Opener{context: context, highest: map[uint32]uint16{}, expected: map[uint32]uint64{}}, err
+	return &Decrypter{context: context, highest: map[uint32]uint16{}, expected: map[uint32]uint64{}}, err
 }
 
-// Open returns the plain packet, in dst if that has room. overtaken is set for
+// Decrypt returns the plain packet, in dst if that has room. overtaken is set for
 // RTP that was sent before some that has been opened already.
-func (o *Opener) Open(dst, packet []byte, rtcp bool) (plain []byte, overtaken bool, err error) {
+func (d *Decrypter) Decrypt(dst, packet []byte, rtcp bool) (plain []byte, overtaken bool, err error) {
 	if len(packet) < rtpHeaderBytes {
 		return nil, false, errShort
 	}
@@ -70,27 +70,27 @@ func (o *Opener) Open(dst, packet []byte, rtcp bool) (plain []byte, overtaken bo
 	if rtcp {
 		ssrc = binary.BigEndian.Uint32(packet[4:])
 	}
-	highest, known := o.highest[ssrc]
-	if !known && len(o.highest) == maxSources {
+	highest, known := d.highest[ssrc]
+	if !known && len(d.highest) == maxSources {
 		return nil, false, errSources
 	}
 	if rtcp {
-		if plain, err = o.context.DecryptRTCP(dst, packet, nil); err == nil {
-			o.highest[ssrc] = highest
+		if plain, err = d.context.DecryptRTCP(dst, packet, nil); err == nil {
+			d.highest[ssrc] = highest
 		}
 		return plain, false, err
 	}
-	index, expected := o.follow(ssrc, sequence)
-	if plain, err = o.context.DecryptRTP(dst, packet, &o.header); err != nil {
+	index, expected := d.follow(ssrc, sequence)
+	if plain, err = d.context.DecryptRTP(dst, packet, &d.header); err != nil {
 		return nil, false, err
 	}
 	if expected {
-		o.expected[ssrc] = max(o.expected[ssrc], index)
+		d.expected[ssrc] = max(d.expected[ssrc], index)
 	}
 	// Anything from outside the window has been refused, so that is a new start.
 	behind := highest - sequence
 	if overtaken = known && behind > 0 && behind <= replayWindow; !overtaken {
-		o.highest[ssrc] = sequence
+		d.highest[ssrc] = sequence
 	}
 	return plain, overtaken, nil
 }

@@ -1,4 +1,4 @@
-package courier
+package callstore
 
 import (
 	"crypto/rand"
@@ -33,8 +33,8 @@ const inaudible = 64
 
 var errSilent = errors.New("there is no speech in it")
 
-func (k *keeper) hasMessage() bool {
-	return len(k.unplayed) > 0 || slices.ContainsFunc(k.parcels, func(p parcel) bool { return k.record.wants(p.Range, k.listener == nil) })
+func (w *worker) hasMessage() bool {
+	return len(w.unplayed) > 0 || slices.ContainsFunc(w.stored, func(p storedBundle) bool { return w.record.wants(p.Range, w.listener == nil) })
 }
 
 // saveMessage writes what has not been played to the inbox. If it cannot, the bundles stay.
@@ -42,7 +42,7 @@ func (r *Route) saveMessage() error {
 	if r.due = (time.Time{}); !r.hasMessage() {
 		return nil
 	}
-	c, rec := r.courier, &r.record
+	c, rec := r.store, &r.record
 	name := fmt.Sprintf("%s-%s.wav", time.Now().Format("2006-01-02T15-04-05"), strings.ToLower(rand.Text()[:4]))
 	m, left := Message{Path: filepath.Join(c.config.Inbox, name), From: r.to.String(), CallBegan: rec.Began}, rec.Unsaved
 	media, rate, err := rec.media(r.codecs)

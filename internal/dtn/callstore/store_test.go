@@ -1,4 +1,4 @@
-package courier
+package callstore
 
 import (
 	"os"
@@ -12,7 +12,7 @@ import (
 	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/internal/audio/speech"
 	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
-	"github.com/voxkeel/voxkeel/internal/rtp/gate"
+	"github.com/voxkeel/voxkeel/internal/rtp/peerfilter"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -51,7 +51,7 @@ func newHome(t *testing.T, record string) *home {
 		t.Fatal("cannot write the record")
 	}
 	session, now := must(voxkeel.NewSession(voxkeel.SessionConfig{})), time.Now()
-	talker := must(fallback.New(fallback.Config{BundlePackets: 30}, session, must(new(gate.Gate).Cipher())))
+	talker := must(fallback.New(fallback.Config{BundlePackets: 30}, session, must(new(peerfilter.Filter).Cipher())))
 	_ = session.Write(now, speech.Sample()[:2*speech.Rate])
 	for _, now = range []time.Time{now, now.Add(time.Minute)} {
 		for _, ok := talker.Next(now); ok; _, ok = talker.Next(now) {
@@ -59,18 +59,18 @@ func newHome(t *testing.T, record string) *home {
 		}
 	}
 	talker.Close()
-	var k keeper
-	k.record.folder = h.call
+	var w worker
+	w.record.folder = h.call
 	for b, ok := talker.NextBundle(now); ok; b, ok = talker.NextBundle(now) {
-		contents := must(fallback.Unpack(b.Payload, must(new(gate.Gate).Cipher())))
-		if err := k.addParcel(contents.Span(), b.Payload); err != nil {
+		contents := must(fallback.Unpack(b.Payload, must(new(peerfilter.Filter).Cipher())))
+		if err := w.storeBundle(contents.Span(), b.Payload); err != nil {
 			t.Fatal(err)
 		}
 	}
 	return h
 }
 
-// run opens the courier and closes it, which saves what is due.
+// run opens the store and closes it, which saves what is due.
 func (h *home) run() {
 	if err := must(Open(h.config)).Close(); err != nil {
 		h.t.Error(err)

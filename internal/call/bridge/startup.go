@@ -8,32 +8,32 @@ import (
 
 const (
 	// By then the default policy has forgotten what it assumed of the path.
-	hopeLasts = 30 * time.Second
+	startupLength = 30 * time.Second
 
 	// The margin of a calm path: room for the drift of the clocks.
 	calmMargin = 10 * time.Millisecond
 )
 
-// hopeful keeps the default policy from waiting for jitter that it has only assumed.
+// startup keeps the default policy from waiting for jitter that it has only assumed.
 // A receiver at the ear can afford that caution. A relay's delay comes on top of the phone's own.
-type hopeful struct {
+type startup struct {
 	playout.Policy
 	peak time.Duration // the most that a packet has been late
 	over bool
 }
 
-func (h *hopeful) Arrived(a playout.Arrival) {
+func (h *startup) Arrived(a playout.Arrival) {
 	h.peak = max(h.peak+a.Rebase, a.Transit)
-	h.over = h.over || a.Missing > 0 || a.MediaTime > hopeLasts
+	h.over = h.over || a.Missing > 0 || a.MediaTime > startupLength
 	h.Policy.Arrived(a)
 }
 
-func (h *hopeful) Hinted(hint playout.Hint) {
+func (h *startup) Hinted(hint playout.Hint) {
 	h.over = true
 	h.Policy.Hinted(hint)
 }
 
-func (h *hopeful) Decide(s playout.Status) playout.Decision {
+func (h *startup) Decide(s playout.Status) playout.Decision {
 	d := h.Policy.Decide(s)
 	if !h.over {
 		d.Delay = min(d.Delay, s.Lead+max(calmMargin, h.peak))

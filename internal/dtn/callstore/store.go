@@ -1,7 +1,7 @@
-// Package courier ties calls to a bundle node. It takes their bundles to the
+// Package callstore ties calls to a bundle node. It takes their bundles to the
 // spool and back, and saves to an inbox the speech that a call did not play:
 // what was skipped, and what came after the hang-up or after a restart.
-package courier
+package callstore
 
 import (
 	"cmp"
@@ -27,7 +27,7 @@ import (
 	"github.com/voxkeel/voxkeel/internal/dtn/route"
 )
 
-// Config sets up a [Courier]. The zero value listens on loopback, and keeps its files in the user's state folder.
+// Config sets up a [Store]. The zero value listens on loopback, and keeps its files in the user's state folder.
 type Config struct {
 	// ID, Listen and Spool are as in [node.Config]. Calls are remembered in a folder beside the spool.
 	ID, Listen, Spool string
@@ -47,8 +47,8 @@ type Config struct {
 	OnError   func(error)
 }
 
-// A Courier serves any number of calls. It is safe for concurrent use.
-type Courier struct {
+// A Store serves any number of calls. It is safe for concurrent use.
+type Store struct {
 	config  Config
 	node    *node.Node
 	calls   string // folder
@@ -71,8 +71,8 @@ const (
 )
 
 // Open starts the node, and carries on with the calls of an earlier run.
-func Open(config Config) (_ *Courier, err error) {
-	c := &Courier{config: config}
+func Open(config Config) (_ *Store, err error) {
+	c := &Store{config: config}
 	neighbours, err := config.neighbours()
 	if err != nil {
 		return nil, err
@@ -125,7 +125,7 @@ func (c Config) neighbours() (all []node.Neighbour, err error) {
 }
 
 // openNode opens the node, at the port that earlier calls were told if it may choose, and returns their records.
-func (c *Courier) openNode() ([]record, error) {
+func (c *Store) openNode() ([]record, error) {
 	id, err := c.config.nodeID()
 	if err != nil {
 		return nil, err
@@ -171,7 +171,7 @@ type Address struct {
 }
 
 // NewAddress returns the address for one call. Nobody can guess it.
-func (c *Courier) NewAddress() Address {
+func (c *Store) NewAddress() Address {
 	var random [8]byte
 	_, _ = rand.Read(random[:]) // never fails
 	number := binary.BigEndian.Uint64(random[:])
@@ -184,7 +184,7 @@ func (c *Courier) NewAddress() Address {
 }
 
 // Undelivered returns how many bundles of speech are with this node alone.
-func (c *Courier) Undelivered() int {
+func (c *Store) Undelivered() int {
 	return len(slices.DeleteFunc(c.node.Undelivered(), func(h route.Held) bool { return !isSpeech(h) || h.Copies > 0 }))
 }
 
@@ -192,13 +192,13 @@ func (c *Courier) Undelivered() int {
 func isSpeech(h route.Held) bool { return h.Expires.Sub(h.Stored) > time.Minute }
 
 // Close saves what is waiting for the inbox, and stops the node. End the calls first.
-func (c *Courier) Close() error {
+func (c *Store) Close() error {
 	c.stop()
 	c.running.Wait()
 	return c.node.Close()
 }
 
-func (c *Courier) happened(e route.Event) {
+func (c *Store) happened(e route.Event) {
 	// A peer that cannot be reached is what the node is there for.
 	if e.Kind == route.Dropped && isSpeech(e.Bundle) || e.Kind == route.Refused && e.Bundle != (route.Held{}) || e.Kind == route.Failed && e.Peer == "" {
 		c.fail(errors.New(e.String()))
@@ -206,7 +206,7 @@ func (c *Courier) happened(e route.Event) {
 }
 
 // fail reports an error, or counts it if another has just been.
-func (c *Courier) fail(err error) {
+func (c *Store) fail(err error) {
 	if err == nil || c.config.OnError == nil {
 		return
 	}
@@ -225,7 +225,7 @@ func (c *Courier) fail(err error) {
 }
 
 // keep adds a route to those whose calls have ended, and makes room for it.
-func (c *Courier) keep(r *Route) {
+func (c *Store) keep(r *Route) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.ended = append(slices.DeleteFunc(c.ended, func(r *Route) bool { return r.ctx.Err() != nil }), r)

@@ -11,36 +11,36 @@ const (
 const (
 	// A packet that looks encrypted counts twice as much as one that does not,
 	// since random bytes pass for Opus now and then.
-	sealedWeight = 2
+	encryptedWeight = 2
 
 	// proof is the score of a dozen encrypted packets in a row.
-	proof = 12 * sealedWeight
+	proof = 12 * encryptedWeight
 )
 
-// A Seal finds the part of a stream that is encrypted, which with ZRTP is not
+// An Encryption finds the part of a stream that is encrypted, which with ZRTP is not
 // all of it. The zero value is ready to use.
 //
 // It judges each packet when the next shows how long it lasted.
-type Seal struct {
+type Encryption struct {
 	last struct {
 		frame       int64
 		size, ticks int
 		start       byte
 		odd         bool
 	}
-	sealed, plain int64 // packets that looked so
-	score         int
-	rising        int64 // the frame at which the score left zero
-	from, until   int64 // the frames that are encrypted, if from is not zero
+	encrypted, plain int64 // packets that looked so
+	score            int
+	rising           int64 // the frame at which the score left zero
+	from, until      int64 // the frames that are encrypted, if from is not zero
 }
 
 // Add takes the next packet of a format, and the number of its frame.
-func (s *Seal) Add(f Format, frame int64, p Sample) {
+func (s *Encryption) Add(f Format, frame int64, p Sample) {
 	last := &s.last
 	if p.Follows && last.size > 0 {
-		switch sealed, plain := s.judge(f, p.Step); {
-		case sealed:
-			s.looksSealed(last.frame)
+		switch encrypted, plain := s.judge(f, p.Step); {
+		case encrypted:
+			s.looksEncrypted(last.frame)
 		case plain:
 			s.looksPlain(last.frame)
 		}
@@ -63,7 +63,7 @@ func (s *Seal) Add(f Format, frame int64, p Sample) {
 }
 
 // judge looks at the last packet. Before a silence, it may tell nothing.
-func (s *Seal) judge(f Format, step int) (sealed, plain bool) {
+func (s *Encryption) judge(f Format, step int) (encrypted, plain bool) {
 	last := &s.last
 	if frame := f.framing(); frame.bytes > 0 {
 		excess := last.size - step*frame.bytes/frame.ticks
@@ -76,18 +76,18 @@ func (s *Seal) judge(f Format, step int) (sealed, plain bool) {
 	return last.odd && last.ticks != 0 && !plain, plain
 }
 
-func (s *Seal) looksSealed(frame int64) {
-	if s.sealed++; s.score == 0 {
+func (s *Encryption) looksEncrypted(frame int64) {
+	if s.encrypted++; s.score == 0 {
 		s.rising = frame
 	}
-	if s.score = min(s.score+sealedWeight, proof); s.score == proof {
+	if s.score = min(s.score+encryptedWeight, proof); s.score == proof {
 		if s.until = math.MaxInt64; s.from == 0 {
 			s.from = s.rising
 		}
 	}
 }
 
-func (s *Seal) looksPlain(frame int64) {
+func (s *Encryption) looksPlain(frame int64) {
 	s.plain++
 	if s.score = max(s.score-1, 0); s.score == 0 && s.until == math.MaxInt64 {
 		s.until = frame
@@ -95,16 +95,20 @@ func (s *Seal) looksPlain(frame int64) {
 }
 
 // Mostly reports whether more packets looked encrypted than not.
-func (s *Seal) Mostly() bool { return s.sealed > s.plain }
+func (s *Encryption) Mostly() bool { return s.encrypted > s.plain }
 
 // Plain reports whether any run of packets was plainly not encrypted.
-func (s *Seal) Plain() bool { return s.plain > 0 && (s.sealed == 0 || s.plain > s.sealed/2) }
+func (s *Encryption) Plain() bool {
+	return s.plain > 0 && (s.encrypted == 0 || s.plain > s.encrypted/2)
+}
 
 // Partly reports whether any run of packets was encrypted.
-func (s *Seal) Partly() bool { return s.from != 0 }
+func (s *Encryption) Partly() bool { return s.from != 0 }
 
 // Covers reports whether a frame lies in such a run.
-func (s *Seal) Covers(frame int64) bool { return s.from != 0 && frame >= s.from && frame < s.until }
+func (s *Encryption) Covers(frame int64) bool {
+	return s.from != 0 && frame >= s.from && frame < s.until
+}
 
 // uniform reports whether G.711 codes are spread evenly over their eight
 // segments, as ciphertext is and sound is not.
