@@ -14,11 +14,14 @@ func (e *Engine) cut(excess time.Duration) {
 	for quiet < most+keep && quiet+e.block <= n && e.detector.Loudness(ahead[quiet:quiet+e.block]) == 0 {
 		quiet += e.block
 	}
-	if jump := min(most, quiet-keep); jump >= e.block/2 {
+	jump := min(most, quiet-keep)
+	spliced := jump >= e.block/2
+	if spliced {
 		e.scaler.Splice(jump, e.block)
 		e.ledger.stretched(-e.rate.Duration(jump))
 	}
 	e.play()
+	e.plain = !spliced
 }
 
 // hold lengthens the pause at the cursor with background noise, while there is a deficit.
@@ -67,7 +70,7 @@ func (e *Engine) substitute() {
 func (e *Engine) hop(scale float64) time.Duration {
 	e.load(e.scaler.Reach(scale))
 	made, skipped := e.scaler.Hop(scale)
-	e.ready = made
+	e.ready, e.plain = made, skipped == 0
 	e.listen()
 	return -e.rate.Duration(skipped)
 }

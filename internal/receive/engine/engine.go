@@ -42,6 +42,10 @@ type Frame struct {
 	MediaTime time.Duration
 	Delay     time.Duration
 	Stretch   time.Duration
+
+	// Packet is the one whose whole audio the frame is, unchanged. It is set only
+	// after [Engine.KeepPayloads], and its bytes are valid until the next Pull.
+	Packet Payload
 }
 
 // An Engine plays one stream. Times are counted from any origin, and must not
@@ -54,7 +58,8 @@ type Engine struct {
 	breaks breaks
 	ledger ledger
 
-	backlog backlog
+	backlog  backlog
+	verbatim *verbatim // nil unless payloads are kept
 
 	*voice          // at the rate of the codec in use; nil until the first audio
 	voices []*voice // one for each rate that has been used
@@ -64,6 +69,7 @@ type Engine struct {
 	end      time.Duration // media time at the end of the tape
 	ready    int           // samples at the cursor whose making is done
 	kind     Kind          // of those
+	plain    bool          // they are as they were decoded
 	frame    Frame         // of the Pull in progress
 	target   time.Duration
 	decision playout.Decision
@@ -120,6 +126,11 @@ func (e *Engine) Pull(now time.Duration, pcm []int16) Frame {
 		e.ready, e.frame.Kind = e.ready-n, max(e.frame.Kind, e.kind)
 		done += e.output.convert(pcm[done:], e.tape.Advance(n))
 	}
+	if e.verbatim != nil {
+		if p := e.verbatim.take(len(pcm), len(e.tape.Ahead())); e.rate == e.config.Rate {
+			e.frame.Packet = p
+		}
+	}
 	return e.frame
 }
 
@@ -133,10 +144,13 @@ func (e *Engine) step(want int) {
 		e.openGap()
 	}
 	e.decide()
-	if e.gap.open {
+	if e.plain = false; e.gap.open {
 		e.crossGap(min(want, e.block))
 	} else {
 		e.playOn()
+	}
+	if e.verbatim != nil && !e.plain {
+		e.verbatim.edit(len(e.tape.Ahead()) - e.ready - e.pace.joining)
 	}
 	e.ledger.settle(e.now, e.position(), e.rate.Duration(e.ready))
 }

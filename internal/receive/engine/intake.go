@@ -181,7 +181,9 @@ func (e *Engine) abandonTape() {
 	}
 	e.end = e.position()
 	e.tape.Truncate(len(e.tape.Ahead()) - e.ready)
-	e.ledger.abandon()
+	if e.ledger.abandon(); e.verbatim != nil {
+		e.verbatim.edit(0)
+	}
 	e.openGap()
 	e.gap.jumped = true
 }

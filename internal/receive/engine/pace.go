@@ -171,7 +171,7 @@ func (e *Engine) coming() []int16 {
 
 // play passes one block on as it is.
 func (e *Engine) play() {
-	e.ready, e.pace.borrowed = len(e.coming()), 0
+	e.ready, e.plain, e.pace.borrowed = len(e.coming()), true, 0
 	e.listen()
 }
 

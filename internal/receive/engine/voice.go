@@ -89,10 +89,15 @@ func (e *Engine) decode(p *packet) bool {
 		return false
 	}
 	// A copy in a longer packet can overlap what is there.
+	kept := len(pcm)
 	if overlap := e.end - p.Start; overlap > timeline.Tolerance && !e.gap.first {
 		n := min(e.rate.Samples(overlap), len(pcm))
 		copy(pcm, pcm[n:])
 		e.tape.Truncate(n)
+		kept -= n
+	}
+	if e.verbatim != nil {
+		e.verbatim.decoded(p, kept, kept == len(pcm))
 	}
 	e.end, e.packet, e.track, e.gap.missing = p.end(), p.Duration, p.Track, 0
 	e.ledger.loaded = append(e.ledger.loaded, p.Receipt)
