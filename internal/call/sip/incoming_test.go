@@ -163,7 +163,7 @@ func TestRequestsAreLimited(t *testing.T) {
 			break
 		}
 	}
-	if most := int((burst + time.Since(start)) / time.Second); replies > most {
+	if most := burstSeconds + int(time.Since(start)/time.Second); replies > most {
 		t.Errorf("%d requests were answered, not %d at most", replies, most)
 	}
 }

@@ -4,11 +4,13 @@ import (
 	"net/netip"
 	"sync"
 	"time"
+
+	"golang.org/x/time/rate"
 )
 
 const (
-	// A host may send this much of its rate at once.
-	burst = 4 * time.Second
+	// A host may send this many seconds of its rate at once.
+	burstSeconds = 4
 
 	// Hosts that are in no call share this many hosts' rates.
 	strangerShares = 10
@@ -16,51 +18,60 @@ const (
 	// When the table is full it is emptied. The shared limit holds meanwhile.
 	maxHosts = 4096
 
-	// A wrong password uses up this much of a host's time, whatever the rate.
-	guessCost = time.Second
-
 	// One site has a whole such network (RFC 6177).
 	sitePrefixBits = 64
 )
 
-// A limiter bounds the rate of messages. For each host it keeps the time at
-// which its messages would have been done, had they come at the rate allowed.
+// A limiter bounds the rate of messages, with a token bucket for each host and one for all strangers.
 type limiter struct {
-	interval time.Duration
+	perSecond int
 
 	mu        sync.Mutex
-	hosts     map[netip.Addr]time.Time
-	strangers time.Time
+	hosts     map[netip.Addr]*rate.Limiter
+	strangers *rate.Limiter
 }
 
-func newLimiter(rate int) *limiter {
-	return &limiter{interval: time.Second / time.Duration(rate), hosts: map[netip.Addr]time.Time{}}
+func newLimiter(perSecond int) *limiter {
+	return &limiter{perSecond: perSecond, hosts: map[netip.Addr]*rate.Limiter{}, strangers: newBucket(strangerShares * perSecond)}
+}
+
+func newBucket(perSecond int) *rate.Limiter {
+	return rate.NewLimiter(rate.Limit(perSecond), burstSeconds*perSecond)
 }
 
 // allow reports whether a host may send some messages now, and counts them if so.
 func (l *limiter) allow(now time.Time, host netip.Addr, messages int, inCall bool) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	cost := l.interval * time.Duration(messages)
-	own, shared := later(l.hosts[siteOf(host)], now).Add(cost), later(l.strangers, now).Add(cost/strangerShares)
-	if own.Sub(now) > burst || !inCall && shared.Sub(now) > burst {
+	own := l.bucketOf(host)
+	if own.TokensAt(now) < float64(messages) || !inCall && !l.strangers.AllowN(now, messages) {
 		return false
 	}
-	if !inCall {
-		l.strangers = shared
-	}
-	if len(l.hosts) >= maxHosts {
-		clear(l.hosts)
-	}
-	l.hosts[siteOf(host)] = own
+	l.charge(now, host, own, messages)
 	return true
 }
 
-// guessed slows down a host that has given a wrong password.
+// guessed slows down a host that has given a wrong password, by a second whatever the rate.
 func (l *limiter) guessed(now time.Time, host netip.Addr) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.hosts[siteOf(host)] = later(l.hosts[siteOf(host)], now).Add(guessCost)
+	l.charge(now, host, l.bucketOf(host), l.perSecond)
+}
+
+func (l *limiter) bucketOf(host netip.Addr) *rate.Limiter {
+	if own := l.hosts[siteOf(host)]; own != nil {
+		return own
+	}
+	return newBucket(l.perSecond)
+}
+
+// charge may leave a host in debt. Only this adds to the table, so that refused messages cannot empty it.
+func (l *limiter) charge(now time.Time, host netip.Addr, own *rate.Limiter, messages int) {
+	if len(l.hosts) >= maxHosts {
+		clear(l.hosts)
+	}
+	own.ReserveN(now, messages)
+	l.hosts[siteOf(host)] = own
 }
 
 func siteOf(host netip.Addr) netip.Addr {
@@ -68,11 +79,4 @@ func siteOf(host netip.Addr) netip.Addr {
 		return site.Addr()
 	}
 	return host
-}
-
-func later(a, b time.Time) time.Time {
-	if a.After(b) {
-		return a
-	}
-	return b
 }

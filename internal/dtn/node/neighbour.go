@@ -132,10 +132,7 @@ func (n *Node) neighboursAt(ip netip.Addr, udp bool) (found []*neighbour) {
 var errStranger = errors.New("it is not a neighbour")
 
 func (n *Node) complain(from netip.AddrPort, err error) {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	if time.Since(n.complained) >= complainEvery && n.ctx.Err() == nil {
-		n.complained = time.Now()
+	if n.ctx.Err() == nil && n.complaints.Allow() {
 		n.events.add(route.Event{Kind: route.Refused, Peer: from.Addr().Unmap().String(), Err: err})
 	}
 }

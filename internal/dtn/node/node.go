@@ -14,6 +14,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"github.com/voxkeel/voxkeel/internal/dtn/bundle"
 	"github.com/voxkeel/voxkeel/internal/dtn/route"
 	"github.com/voxkeel/voxkeel/internal/dtn/spool"
@@ -50,10 +52,11 @@ type Config struct {
 
 // A Node stores bundles, and passes them to its neighbours and its endpoints.
 type Node struct {
-	config   Config
-	spool    *spool.Spool
-	listener net.Listener
-	events   *events
+	config     Config
+	spool      *spool.Spool
+	listener   net.Listener
+	events     *events
+	complaints *rate.Limiter // of strangers
 
 	ctx     context.Context
 	stop    context.CancelFunc
@@ -65,7 +68,6 @@ type Node struct {
 	links      map[*link]bool
 	neighbours []*neighbour
 	udp        *net.UDPConn // nil until a neighbour needs it
-	complained time.Time    // of a stranger
 }
 
 // Open starts a node, which carries on with whatever its spool holds.
@@ -77,7 +79,7 @@ func Open(config Config) (_ *Node, err error) {
 	if config.ID != config.ID.Node() {
 		return nil, fmt.Errorf("%v is an endpoint; its node's ID is %v", config.ID, config.ID.Node())
 	}
-	n := &Node{config: config, links: map[*link]bool{}, events: newEvents(config.OnEvent)}
+	n := &Node{config: config, links: map[*link]bool{}, events: newEvents(config.OnEvent), complaints: rate.NewLimiter(rate.Every(complainEvery), 1)}
 	if n.listener, err = net.Listen("tcp", cmp.Or(config.Listen, "127.0.0.1:0")); err != nil {
 		return nil, err
 	}
