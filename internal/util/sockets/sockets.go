@@ -1,0 +1,32 @@
+// Package sockets lets a server be handed a network other than the system's.
+package sockets
+
+import (
+	"context"
+	"net"
+	"net/netip"
+)
+
+// A Network opens sockets, as the net package does. Their addresses are a *net.TCPAddr or a *net.UDPAddr.
+type Network interface {
+	Listen(ctx context.Context, network, address string) (net.Listener, error)
+	ListenPacket(ctx context.Context, network, address string) (net.PacketConn, error)
+
+	// Dial connects from the address from, or from any if that is nil.
+	Dial(ctx context.Context, network string, from net.Addr, to netip.AddrPort) (net.Conn, error)
+}
+
+// System is the operating system's network.
+var System Network = &system{}
+
+type system struct{ net.ListenConfig }
+
+func (*system) Dial(ctx context.Context, network string, from net.Addr, to netip.AddrPort) (net.Conn, error) {
+	return (&net.Dialer{LocalAddr: from}).DialContext(ctx, network, to.String())
+}
+
+// ParseAddr reads a socket's address, with IPv4 as IPv4. It returns the zero value for other text.
+func ParseAddr(text string) netip.AddrPort {
+	address, _ := netip.ParseAddrPort(text)
+	return netip.AddrPortFrom(address.Addr().Unmap(), address.Port())
+}
