@@ -6,7 +6,6 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"net"
 	"net/netip"
 	"slices"
 	"sync"
@@ -63,7 +62,7 @@ func (e *Endpoint) Dial(ctx context.Context, t Target, party Party, progress fun
 	defer giveUp(nil)
 	var replied atomic.Bool
 	if t.transport == overUDP {
-		defer watchPort(t.Hop, &replied, giveUp)()
+		defer e.watchPort(t.Hop, &replied, giveUp)()
 	}
 	path := Path{l.local.Addr(), t.Hop.Addr(), t.transport == overTLS}
 	offer, proceeding := party.Offer(path), false
@@ -158,12 +157,12 @@ var errClosedPort = errors.New("nothing listens on that port")
 
 // watchPort gives up on a silent peer as soon as its host says that the UDP port is closed,
 // which only a connected socket is told. It returns the function that stops it.
-func watchPort(peer netip.AddrPort, replied *atomic.Bool, giveUp func(error)) func() bool {
+func (e *Endpoint) watchPort(peer netip.AddrPort, replied *atomic.Bool, giveUp func(error)) func() bool {
 	return time.AfterFunc(doubtAfter, func() {
 		if replied.Load() {
 			return
 		}
-		conn, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(peer))
+		conn, err := e.config.Network.Dial(e.ctx, "udp", nil, peer)
 		if err != nil {
 			return
 		}

@@ -13,6 +13,7 @@ import (
 
 	"go.uber.org/goleak"
 
+	"github.com/voxkeel/voxkeel/internal/testutil/memnet"
 	"github.com/voxkeel/voxkeel/internal/testutil/siptest"
 )
 
@@ -75,19 +76,21 @@ func TestAnUnknownCertificateIsRefused(t *testing.T) {
 }
 
 func TestCancelWhileItRings(t *testing.T) {
-	ended := make(chan error, 1)
-	caller, callee := newStation(t, "hello", Config{}), newStation(t, "yes", Config{OnCall: func(call *Incoming) {
-		call.Progress(StatusRinging, nil)
-		<-call.Context().Done()
-		_, err := call.Accept(t.Context(), newTalker("late"))
-		ended <- err
-	}})
-	ctx, cancel := context.WithCancel(t.Context())
-	defer cancel()
-	_, err := caller.Dial(ctx, targetAt("sip:%v", callee.Addr()), caller.talker, func(Status) { cancel() })
-	if theirs := receive(t, ended); !errors.Is(err, context.Canceled) || !errors.Is(theirs, ErrCancelled) {
-		t.Errorf("the errors are %v and %v", err, theirs)
-	}
+	bubble(t, func(t *testing.T, network *memnet.Network) {
+		ended := make(chan error, 1)
+		caller, callee := newStation(t, "hello", Config{Network: network}), newStation(t, "yes", Config{Network: network, OnCall: func(call *Incoming) {
+			call.Progress(StatusRinging, nil)
+			<-call.Context().Done()
+			_, err := call.Accept(t.Context(), newTalker("late"))
+			ended <- err
+		}})
+		ctx, cancel := context.WithCancel(t.Context())
+		defer cancel()
+		_, err := caller.Dial(ctx, targetAt("sip:%v", callee.Addr()), caller.talker, func(Status) { cancel() })
+		if theirs := receive(t, ended); !errors.Is(err, context.Canceled) || !errors.Is(theirs, ErrCancelled) {
+			t.Errorf("the errors are %v and %v", err, theirs)
+		}
+	})
 }
 
 // dialled starts a call to a mock, and returns its INVITE.
@@ -104,83 +107,92 @@ func dialled(ctx context.Context, t *testing.T, config Config) (*station, *mock,
 
 // RFC 3261, 9.1 and 15.
 func TestAnAnswerThatCrossesTheCancelIsHungUpOn(t *testing.T) {
-	ctx, cancel := context.WithCancel(t.Context())
-	_, peer, invite, done := dialled(ctx, t, Config{})
-	peer.reply(invite, "180 Ringing", "")
-	cancel()
-	peer.reply(peer.expect("CANCEL", "CSeq: 1 CANCEL", invite.header("Via")), "200 OK", "")
-	peer.reply(invite, "200 OK", "yes", fmt.Sprintf("Contact: <sip:%v>", peer.addr()))
-	peer.expect("ACK")
-	peer.reply(peer.expect("BYE"), "200 OK", "")
-	if err := receive(t, done); !errors.Is(err, context.Canceled) {
-		t.Errorf("the error is %v", err)
-	}
+	bubble(t, func(t *testing.T, network *memnet.Network) {
+		ctx, cancel := context.WithCancel(t.Context())
+		_, peer, invite, done := dialled(ctx, t, Config{Network: network})
+		peer.reply(invite, "180 Ringing", "")
+		cancel()
+		peer.reply(peer.expect("CANCEL", "CSeq: 1 CANCEL", invite.header("Via")), "200 OK", "")
+		peer.reply(invite, "200 OK", "yes", fmt.Sprintf("Contact: <sip:%v>", peer.addr()))
+		peer.expect("ACK")
+		peer.reply(peer.expect("BYE"), "200 OK", "")
+		if err := receive(t, done); !errors.Is(err, context.Canceled) {
+			t.Errorf("the error is %v", err)
+		}
+	})
 }
 
 func TestAProxyChallengesAndStaysOnTheRoute(t *testing.T) {
-	caller, peer, invite, done := dialled(t.Context(), t, Config{User: "bob", Password: "sesame"})
-	peer.reply(invite, "407 Proxy Authentication Required", "", `Proxy-Authenticate: Digest realm="proxy", nonce="n1", qop="auth"`)
-	invite = peer.expect("INVITE", "CSeq: 2 INVITE", `username="bob"`, `nonce="n1"`)
-	if proof := invite.header("Proxy-Authorization"); field(proof, "response") != digestOf(proof, "INVITE", "sesame") {
-		t.Errorf("the proof is wrong: %s", proof)
-	}
-	near, far := fmt.Sprintf("<sip:near@%v;lr>", peer.addr()), fmt.Sprintf("<sip:far@%v;lr>", peer.addr())
-	peer.reply(invite, "183 Session Progress", "early")
-	if early := receive(t, caller.heard); early != "early" {
-		t.Errorf("the early answer is %q", early)
-	}
-	// Each 200 is acknowledged, as the first ACK may have been lost.
-	for range 2 {
-		peer.reply(invite, "200 OK", "", fmt.Sprintf("Contact: <sip:desk@%v>", peer.addr()), "Record-Route: "+far+", "+near)
-		if ack := peer.expect("ACK sip:desk@", "CSeq: 2 ACK"); !slices.Equal(ack.all("Route"), []string{near, far}) {
-			t.Errorf("the routes are %q", ack.all("Route"))
+	bubble(t, func(t *testing.T, network *memnet.Network) {
+		caller, peer, invite, done := dialled(t.Context(), t, Config{Network: network, User: "bob", Password: "sesame"})
+		peer.reply(invite, "407 Proxy Authentication Required", "", `Proxy-Authenticate: Digest realm="proxy", nonce="n1", qop="auth"`)
+		invite = peer.expect("INVITE", "CSeq: 2 INVITE", `username="bob"`, `nonce="n1"`)
+		if proof := invite.header("Proxy-Authorization"); field(proof, "response") != digestOf(proof, "INVITE", "sesame") {
+			t.Errorf("the proof is wrong: %s", proof)
 		}
-	}
-	if err := receive(t, done); err != nil {
-		t.Fatal(err)
-	}
-	done = background(func() error { return (<-caller.calls).HangUp(t.Context(), ErrHungUp) })
-	peer.reply(peer.expect("BYE sip:desk@", "CSeq: 3 BYE", "Route: "+near), "481 Gone Already", "")
-	if err := receive(t, done); err != nil {
-		t.Error(err)
-	}
+		near, far := fmt.Sprintf("<sip:near@%v;lr>", peer.addr()), fmt.Sprintf("<sip:far@%v;lr>", peer.addr())
+		peer.reply(invite, "183 Session Progress", "early")
+		if early := receive(t, caller.heard); early != "early" {
+			t.Errorf("the early answer is %q", early)
+		}
+		// Each 200 is acknowledged, as the first ACK may have been lost.
+		for range 2 {
+			peer.reply(invite, "200 OK", "", fmt.Sprintf("Contact: <sip:desk@%v>", peer.addr()), "Record-Route: "+far+", "+near)
+			if ack := peer.expect("ACK sip:desk@", "CSeq: 2 ACK"); !slices.Equal(ack.all("Route"), []string{near, far}) {
+				t.Errorf("the routes are %q", ack.all("Route"))
+			}
+		}
+		if err := receive(t, done); err != nil {
+			t.Fatal(err)
+		}
+		done = background(func() error { return (<-caller.calls).HangUp(t.Context(), ErrHungUp) })
+		peer.reply(peer.expect("BYE sip:desk@", "CSeq: 3 BYE", "Route: "+near), "481 Gone Already", "")
+		if err := receive(t, done); err != nil {
+			t.Error(err)
+		}
+	})
 }
 
 func TestRefusalsNameTheirCause(t *testing.T) {
-	for want, response := range map[string][]string{
-		"486 Busy Here":                     {"486 Busy Here"},
-		"401 Unauthorized":                  {"401 Unauthorized", `WWW-Authenticate: Digest realm="r", nonce="n"`},
-		"488 No (Incompatible media)":       {"488 No", `Warning: 305 pbx "Incompatible media"`},
-		"302 Moved to sip:ann@desk.invalid": {"302 Moved", "Contact: <sip:ann@desk.invalid>"},
-	} {
-		_, peer, invite, done := dialled(t.Context(), t, Config{})
-		peer.reply(invite, response[0], "", response[1:]...)
-		peer.expect("ACK")
-		if err := receive(t, done); !errors.As(err, new(Status)) || err.Error() != want {
-			t.Errorf("the error is %v, not %s", err, want)
+	bubble(t, func(t *testing.T, network *memnet.Network) {
+		for want, response := range map[string][]string{
+			"486 Busy Here":                     {"486 Busy Here"},
+			"401 Unauthorized":                  {"401 Unauthorized", `WWW-Authenticate: Digest realm="r", nonce="n"`},
+			"488 No (Incompatible media)":       {"488 No", `Warning: 305 pbx "Incompatible media"`},
+			"302 Moved to sip:ann@desk.invalid": {"302 Moved", "Contact: <sip:ann@desk.invalid>"},
+		} {
+			_, peer, invite, done := dialled(t.Context(), t, Config{Network: network})
+			peer.reply(invite, response[0], "", response[1:]...)
+			peer.expect("ACK")
+			if err := receive(t, done); !errors.As(err, new(Status)) || err.Error() != want {
+				t.Errorf("the error is %v, not %s", err, want)
+			}
 		}
-	}
+	})
 }
 
 func TestAnAnswerThatWillNotDoIsHungUpOn(t *testing.T) {
-	for body, want := range map[string]string{"bad": "answer is refused", "": "did not answer our offer"} {
-		_, peer, invite, done := dialled(t.Context(), t, Config{})
-		peer.reply(invite, "200 OK", body)
-		peer.expect("ACK")
-		peer.reply(peer.expect("BYE"), "200 OK", "")
-		if err := receive(t, done); !strings.Contains(fmt.Sprint(err), want) {
-			t.Errorf("the error is %v", err)
+	bubble(t, func(t *testing.T, network *memnet.Network) {
+		for body, want := range map[string]string{"bad": "answer is refused", "": "did not answer our offer"} {
+			_, peer, invite, done := dialled(t.Context(), t, Config{Network: network})
+			peer.reply(invite, "200 OK", body)
+			peer.expect("ACK")
+			peer.reply(peer.expect("BYE"), "200 OK", "")
+			if err := receive(t, done); !strings.Contains(fmt.Sprint(err), want) {
+				t.Errorf("the error is %v", err)
+			}
 		}
-	}
+	})
 }
 
 // RFC 3261, 14.1.
 func TestReinvitesAtOnceBothSucceed(t *testing.T) {
-	t.Parallel()
-	caller, callee := newStation(t, "hello", Config{}), newStation(t, "yes", Config{})
-	a, b := must(caller.dial(t.Context(), callee.Addr())), receive(t, callee.calls)
-	first, second := background(func() error { return a.Reinvite(t.Context()) }), background(func() error { return b.Reinvite(t.Context()) })
-	if err := errors.Join(receive(t, first), receive(t, second)); err != nil || len(caller.heard) != 3 {
-		t.Errorf("%d descriptions were heard: %v", len(caller.heard), err)
-	}
+	bubble(t, func(t *testing.T, network *memnet.Network) {
+		caller, callee := newStation(t, "hello", Config{Network: network}), newStation(t, "yes", Config{Network: network})
+		a, b := must(caller.dial(t.Context(), callee.Addr())), receive(t, callee.calls)
+		first, second := background(func() error { return a.Reinvite(t.Context()) }), background(func() error { return b.Reinvite(t.Context()) })
+		if err := errors.Join(receive(t, first), receive(t, second)); err != nil || len(caller.heard) != 3 {
+			t.Errorf("%d descriptions were heard: %v", len(caller.heard), err)
+		}
+	})
 }

@@ -10,6 +10,8 @@ import (
 	"sync/atomic"
 
 	"github.com/emiago/sipgo/sip"
+
+	"github.com/voxkeel/voxkeel/internal/util/sockets"
 )
 
 // The ways in which a dialog ends in good order.
@@ -167,7 +169,7 @@ func (d *Dialog) path() Path {
 
 // dropStale closes the connection to a peer unless it leaves from local.
 func (e *Endpoint) dropStale(transport string, peer netip.AddrPort, local netip.Addr) {
-	if conn := e.connection(transport, peer); conn != nil && parseSource(conn.LocalAddr().String()).Addr() != local {
+	if conn := e.connection(transport, peer); conn != nil && sockets.ParseAddr(conn.LocalAddr().String()).Addr() != local {
 		e.transports.Pool(transport).Delete(peer.String())
 		_ = conn.Close()
 	}

@@ -16,6 +16,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/voxkeel/voxkeel/internal/call/localaddr"
+	"github.com/voxkeel/voxkeel/internal/util/sockets"
 )
 
 const (
@@ -41,6 +42,9 @@ var setUpSipgo = sync.OnceFunc(func() {
 type Config struct {
 	// Listen is the address for UDP and TCP, or else for TLS. Port zero means any free one.
 	Listen netip.AddrPort
+
+	// Network is nil for the system's. Outgoing TCP and TLS always use that, since sipgo dials them.
+	Network sockets.Network
 
 	// Certificate, unless nil, makes the endpoint listen for TLS and nothing else.
 	Certificate *tls.Certificate
@@ -95,7 +99,7 @@ type Endpoint struct {
 // Listen opens an endpoint.
 func Listen(config Config) (*Endpoint, error) {
 	setUpSipgo()
-	config.Busy = cmp.Or(config.Busy, StatusBusy)
+	config.Busy, config.Network = cmp.Or(config.Busy, StatusBusy), cmp.Or(config.Network, sockets.System)
 	e := &Endpoint{
 		config: config, nonces: newNonces(), limiter: newLimiter(cmp.Or(config.Rate, defaultRate)),
 		dialogs: map[dialogID]*Dialog{}, flows: map[netip.AddrPort]int{},
@@ -146,12 +150,7 @@ func markSource(message sip.Message) {
 	}
 }
 
-func sourceOf(message sip.Message) netip.AddrPort { return parseSource(message.Source()) }
-
-func parseSource(text string) netip.AddrPort {
-	source, _ := netip.ParseAddrPort(text)
-	return netip.AddrPortFrom(source.Addr().Unmap(), source.Port())
-}
+func sourceOf(message sip.Message) netip.AddrPort { return sockets.ParseAddr(message.Source()) }
 
 // handle takes each request that is not a repeat.
 func (e *Endpoint) handle(request *sip.Request, tx *sip.ServerTx) {

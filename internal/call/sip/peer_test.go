@@ -11,7 +11,11 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
+
+	"github.com/voxkeel/voxkeel/internal/testutil/memnet"
+	"github.com/voxkeel/voxkeel/internal/util/sockets"
 )
 
 // Anything that a test waits for has happened by then, however loaded the machine.
@@ -65,6 +69,15 @@ func (p talker) Answer(offer []byte, path Path) ([]byte, error) {
 	return []byte(p.word), p.Accept(offer, path)
 }
 
+// bubble runs a test in virtual time, on a network of its own.
+func bubble(t *testing.T, test func(*testing.T, *memnet.Network)) {
+	synctest.Test(t, func(t *testing.T) {
+		// Time stops when the test ends, so sipgo's transactions are given the time to run out.
+		t.Cleanup(func() { time.Sleep(time.Minute) })
+		test(t, new(memnet.Network))
+	})
+}
+
 // A station is an endpoint that answers each call, unless its Config says what to do.
 type station struct {
 	*Endpoint
@@ -114,21 +127,21 @@ func (m message) header(name string) string { return strings.Join(m.all(name), "
 
 // A mock is a peer on UDP that says just what its test tells it to.
 type mock struct {
-	*net.UDPConn
+	net.PacketConn
 	t    *testing.T
 	peer netip.AddrPort
 	sent int
 }
 
 func newMock(t *testing.T, peer *station) *mock {
-	m := &mock{UDPConn: must(net.ListenUDP("udp", net.UDPAddrFromAddrPort(loopback))), t: t, peer: peer.Addr()}
+	m := &mock{PacketConn: must(peer.config.Network.ListenPacket(t.Context(), "udp", loopback.String())), t: t, peer: peer.Addr()}
 	t.Cleanup(func() { _ = m.Close() })
 	return m
 }
 
-func (m *mock) addr() netip.AddrPort { return parseSource(m.LocalAddr().String()) }
+func (m *mock) addr() netip.AddrPort { return sockets.ParseAddr(m.LocalAddr().String()) }
 
-func (m *mock) send(text message) { must(m.WriteToUDPAddrPort([]byte(text), m.peer)) }
+func (m *mock) send(text message) { must(m.WriteTo([]byte(text), net.UDPAddrFromAddrPort(m.peer))) }
 
 func compose(body string, lines ...string) message {
 	if body != "" && !strings.Contains(strings.Join(lines, ""), "Content-Type") {
@@ -171,7 +184,7 @@ func (m *mock) expect(start string, texts ...string) message {
 	var others []string
 	_ = m.SetReadDeadline(time.Now().Add(timeout))
 	for buffer := make([]byte, 2*MaxMessageBytes); ; {
-		n, err := m.Read(buffer)
+		n, _, err := m.ReadFrom(buffer)
 		if err != nil {
 			m.t.Fatalf("no %q with %q came, but %q", start, texts, others)
 		}

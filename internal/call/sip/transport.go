@@ -2,6 +2,7 @@ package sip
 
 import (
 	"bytes"
+	"context"
 	"crypto/tls"
 	"errors"
 	"fmt"
@@ -12,6 +13,8 @@ import (
 	"time"
 
 	"github.com/emiago/sipgo/sip"
+
+	"github.com/voxkeel/voxkeel/internal/util/sockets"
 )
 
 const (
@@ -42,15 +45,15 @@ func (e *Endpoint) open() (err error) {
 		family = "4"
 	}
 	for range portTries {
-		if e.streams, err = net.ListenTCP("tcp"+family, net.TCPAddrFromAddrPort(wanted)); err != nil {
+		if e.streams, err = e.config.Network.Listen(context.Background(), "tcp"+family, wanted.String()); err != nil {
 			break
 		}
-		e.address = netip.AddrPortFrom(wanted.Addr(), parseSource(e.streams.Addr().String()).Port())
+		e.address = netip.AddrPortFrom(wanted.Addr(), sockets.ParseAddr(e.streams.Addr().String()).Port())
 		if e.config.Certificate != nil {
 			return nil
 		}
-		var conn *net.UDPConn
-		if conn, err = net.ListenUDP("udp"+family, net.UDPAddrFromAddrPort(e.address)); err == nil {
+		var conn net.PacketConn
+		if conn, err = e.config.Network.ListenPacket(context.Background(), "udp"+family, e.address.String()); err == nil {
 			e.udp = &packetConn{PacketConn: conn, endpoint: e}
 			return nil
 		}
@@ -89,7 +92,7 @@ func (e *Endpoint) serve() {
 // filter ends a connection that sends too fast. UDP has been filtered already.
 func (e *Endpoint) filter(read sip.TransportReadProps, data []byte) ([]byte, error) {
 	messages := max(1, bytes.Count(data, []byte("\r\n\r\n")), bytes.Count(data, []byte("\n\n")))
-	if read.Transport != "UDP" && !e.admits(parseSource(read.RemoteAddr.String()), messages) {
+	if read.Transport != "UDP" && !e.admits(sockets.ParseAddr(read.RemoteAddr.String()), messages) {
 		return nil, errTooFast
 	}
 	return data, nil
@@ -125,7 +128,7 @@ func (c *packetConn) ReadFrom(buffer []byte) (int, net.Addr, error) {
 		}
 		if err != nil { // some systems report an earlier datagram's fate here
 			time.Sleep(errorPause)
-		} else if source := parseSource(from.String()); n <= MaxMessageBytes && c.endpoint.admits(source, 1) {
+		} else if source := sockets.ParseAddr(from.String()); n <= MaxMessageBytes && c.endpoint.admits(source, 1) {
 			c.sources[source] = true
 			return n, from, nil
 		}
@@ -161,7 +164,7 @@ func (l *listener) Accept() (net.Conn, error) {
 			time.Sleep(errorPause)
 			continue
 		}
-		c := &connection{Conn: conn, endpoint: l.endpoint, peer: parseSource(conn.RemoteAddr().String()), opened: time.Now()}
+		c := &connection{Conn: conn, endpoint: l.endpoint, peer: sockets.ParseAddr(conn.RemoteAddr().String()), opened: time.Now()}
 		if !l.endpoint.admits(c.peer, 1) {
 			_ = conn.Close()
 			continue

@@ -70,22 +70,15 @@ func (nb Neighbour) check() error {
 	return nil
 }
 
-func (nb Neighbour) hostPort() string { return net.JoinHostPort(nb.Host, strconv.Itoa(int(nb.Port))) }
-
 // String returns what ParseNeighbour reads.
 func (nb Neighbour) String() string {
-	text := "tcp://" + nb.hostPort()
+	text := "tcp://"
 	if nb.UDP {
-		text = "udp://" + nb.hostPort()
+		text = "udp://"
 	}
+	text += net.JoinHostPort(nb.Host, strconv.Itoa(int(nb.Port)))
 	if nb.ID.IsZero() {
 		return text
 	}
 	return nb.ID.String() + "=" + text
-}
-
-// addressOf returns that of a TCP socket, with IPv4 as IPv4.
-func addressOf(addr net.Addr) netip.AddrPort {
-	a := addr.(*net.TCPAddr).AddrPort()
-	return netip.AddrPortFrom(a.Addr().Unmap(), a.Port())
 }

@@ -74,13 +74,18 @@ func (n *Node) dial(nb *neighbour, failed func(error)) net.Conn {
 	defer attempts.Wait()
 	ctx, cancel := context.WithCancel(nb.ctx)
 	defer cancel()
-	made, failures, next := make(chan net.Conn), make(chan error), time.After(0)
+	type outcome struct {
+		conn net.Conn
+		err  error
+	}
+	outcomes, next := make(chan outcome), time.After(0)
 	for turn := 0; ; {
 		select {
-		case conn := <-made:
-			return conn
-		case err := <-failures:
-			failed(err)
+		case o := <-outcomes:
+			if o.err == nil {
+				return o.conn
+			}
+			failed(o.err)
 		case <-ctx.Done():
 			return nil
 		case <-next:
@@ -88,34 +93,32 @@ func (n *Node) dial(nb *neighbour, failed func(error)) net.Conn {
 				return nil
 			}
 			this := turn
-			attempts.Go(func() { n.attempt(ctx, nb, this, made, failures) })
+			attempts.Go(func() {
+				conn, err := n.attempt(ctx, nb, this)
+				select {
+				case outcomes <- outcome{conn, err}:
+				case <-ctx.Done():
+					if err == nil {
+						_ = conn.Close()
+					}
+				}
+			})
 			turn, next = turn+1, time.After(dialEvery)
 		}
 	}
 }
 
-func (n *Node) attempt(ctx context.Context, nb *neighbour, turn int, made chan<- net.Conn, failures chan<- error) {
-	var conn net.Conn
+func (n *Node) attempt(ctx context.Context, nb *neighbour, turn int) (net.Conn, error) {
 	to, err := n.target(nb, turn)
-	if err == nil {
-		// The neighbour knows this node by the address that it listens on.
-		dialer := net.Dialer{Timeout: dialTime}
-		if from := n.Addr().Addr(); !from.IsUnspecified() && from.Is4() == to.Addr().Is4() && from.IsLoopback() == to.Addr().IsLoopback() {
-			dialer.LocalAddr = &net.TCPAddr{IP: from.AsSlice(), Zone: from.Zone()}
-		}
-		conn, err = dialer.DialContext(ctx, "tcp", to.String())
-	}
 	if err != nil {
-		made = nil
-	} else {
-		failures = nil
+		return nil, err
 	}
-	select {
-	case made <- conn:
-	case failures <- err:
-	case <-ctx.Done():
-		if conn != nil {
-			_ = conn.Close()
-		}
+	// The neighbour knows this node by the address that it listens on.
+	var local net.Addr
+	if from := n.Addr().Addr(); !from.IsUnspecified() && from.Is4() == to.Addr().Is4() && from.IsLoopback() == to.Addr().IsLoopback() {
+		local = &net.TCPAddr{IP: from.AsSlice(), Zone: from.Zone()}
 	}
+	ctx, cancel := context.WithTimeout(ctx, dialTime)
+	defer cancel()
+	return n.config.Network.Dial(ctx, "tcp", local, to)
 }

@@ -19,6 +19,7 @@ import (
 	"github.com/voxkeel/voxkeel/internal/dtn/bundle"
 	"github.com/voxkeel/voxkeel/internal/dtn/route"
 	"github.com/voxkeel/voxkeel/internal/dtn/spool"
+	"github.com/voxkeel/voxkeel/internal/util/sockets"
 )
 
 // How often bundles are expired, and those that were put off are looked at again.
@@ -38,6 +39,9 @@ type Config struct {
 	// Listen is the address for TCP, and for UDP once a neighbour uses that. Empty
 	// means a free port on loopback. With ":0", the node outlasts a change of address.
 	Listen string
+
+	// Network is nil for the system's.
+	Network sockets.Network
 
 	// MaxBytes and MaxAge bound the spool, as in [route.Config].
 	MaxBytes int64
@@ -67,12 +71,12 @@ type Node struct {
 	router     *route.Router
 	links      map[*link]bool
 	neighbours []*neighbour
-	udp        *net.UDPConn // nil until a neighbour needs it
+	udp        net.PacketConn // nil until a neighbour needs it
 }
 
 // Open starts a node, which carries on with whatever its spool holds.
 func Open(config Config) (_ *Node, err error) {
-	config.Keepalive = cmp.Or(config.Keepalive, time.Second)
+	config.Keepalive, config.Network = cmp.Or(config.Keepalive, time.Second), cmp.Or(config.Network, sockets.System)
 	if config.Keepalive < time.Second {
 		return nil, fmt.Errorf("the keepalive must be at least 1s, not %v", config.Keepalive)
 	}
@@ -80,7 +84,7 @@ func Open(config Config) (_ *Node, err error) {
 		return nil, fmt.Errorf("%v is an endpoint; its node's ID is %v", config.ID, config.ID.Node())
 	}
 	n := &Node{config: config, links: map[*link]bool{}, events: newEvents(config.OnEvent), complaints: rate.NewLimiter(rate.Every(complainEvery), 1)}
-	if n.listener, err = net.Listen("tcp", cmp.Or(config.Listen, "127.0.0.1:0")); err != nil {
+	if n.listener, err = config.Network.Listen(context.Background(), "tcp", cmp.Or(config.Listen, "127.0.0.1:0")); err != nil {
 		return nil, err
 	}
 	if n.spool, err = openSpool(config.Spool, config.ID); err != nil {
@@ -121,7 +125,7 @@ func (n *Node) close() error {
 func (n *Node) ID() bundle.EID { return n.spool.Node() }
 
 // Addr returns the address that the node listens on.
-func (n *Node) Addr() netip.AddrPort { return addressOf(n.listener.Addr()) }
+func (n *Node) Addr() netip.AddrPort { return sockets.ParseAddr(n.listener.Addr().String()) }
 
 // Send returns once the bundle is on the disk. It is among the Undelivered until
 // a Delivered or a Dropped event names it, which may be before Send has returned.

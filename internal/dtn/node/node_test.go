@@ -3,7 +3,6 @@ package node
 import (
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"os"
 	"path/filepath"
@@ -11,12 +10,14 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"go.uber.org/goleak"
 
 	"github.com/voxkeel/voxkeel/internal/dtn/bundle"
 	"github.com/voxkeel/voxkeel/internal/dtn/route"
+	"github.com/voxkeel/voxkeel/internal/testutil/memnet"
 )
 
 func TestMain(m *testing.M) {
@@ -31,6 +32,11 @@ func check(t *testing.T, err error) {
 	if err != nil {
 		t.Fatal(err)
 	}
+}
+
+// bubble runs a test in virtual time, on a network of its own.
+func bubble(t *testing.T, test func(*testing.T, *memnet.Network)) {
+	synctest.Test(t, func(t *testing.T) { test(t, new(memnet.Network)) })
 }
 
 // eventually has a limit only so that a failure ends.
@@ -88,7 +94,7 @@ func (h *host) copyOf(list *[]string) []string {
 }
 
 func (h *host) as(role route.Role) Neighbour {
-	return Neighbour{ID: h.voice, Host: "127.0.0.1", Port: h.Addr().Port(), Role: role}
+	return Neighbour{ID: h.voice, Host: h.Addr().Addr().String(), Port: h.Addr().Port(), Role: role}
 }
 
 func (h *host) add(nb Neighbour) (remove func()) {
@@ -128,60 +134,66 @@ func (h *host) finishes() {
 func waiting(role route.Role) Neighbour { return Neighbour{Host: "127.0.0.1", Role: role} }
 
 func TestTwoEndsOfACall(t *testing.T) {
-	a, b := newHost(t, Config{}), newHost(t, Config{})
-	long := strings.Repeat("x", bundle.MaxPayload)
-	a.say(b.voice, "early", long)
-	first, second := a.add(b.as(route.Direct)), a.add(b.as(route.Direct))
-	b.add(a.as(route.Direct))
-	first()
-	first()
-	b.say(a.voice, "reply")
-	a.hears("reply")
-	b.hears("early", long)
-	a.finishes()
-	a.reports("delivered: bundle " + a.voice.String())
+	bubble(t, func(t *testing.T, network *memnet.Network) {
+		a, b := newHost(t, Config{Network: network}), newHost(t, Config{Network: network})
+		long := strings.Repeat("x", bundle.MaxPayload)
+		a.say(b.voice, "early", long)
+		first, second := a.add(b.as(route.Direct)), a.add(b.as(route.Direct))
+		b.add(a.as(route.Direct))
+		first()
+		first()
+		b.say(a.voice, "reply")
+		a.hears("reply")
+		b.hears("early", long)
+		a.finishes()
+		a.reports("delivered: bundle " + a.voice.String())
 
-	second()
-	eventually(t, "the sessions' end", func() bool { return !b.Status().Neighbours[0].Connected })
-	b.say(a.voice, "too late")
-	if b.reports("may not have this node as a neighbour"); len(b.Undelivered()) != 1 || len(a.Status().Neighbours) != 0 {
-		t.Errorf("after the removal: %+v", a.Status())
-	}
-	check(t, a.Close())
-	if _, err := a.Send(a.voice, b.voice, nil, time.Hour); !errors.Is(err, ErrClosed) {
-		t.Errorf("Send returned %v", err)
-	}
+		second()
+		eventually(t, "the sessions' end", func() bool { return !b.Status().Neighbours[0].Connected })
+		b.say(a.voice, "too late")
+		if b.reports("may not have this node as a neighbour"); len(b.Undelivered()) != 1 || len(a.Status().Neighbours) != 0 {
+			t.Errorf("after the removal: %+v", a.Status())
+		}
+		check(t, a.Close())
+		if _, err := a.Send(a.voice, b.voice, nil, time.Hour); !errors.Is(err, ErrClosed) {
+			t.Errorf("Send returned %v", err)
+		}
+	})
 }
 
 func TestACarrierMeetsOneAndThenTheOther(t *testing.T) {
-	a, b, carrier := newHost(t, Config{}), newHost(t, Config{}), newHost(t, Config{})
-	carrier.add(waiting(route.Carrier))
-	a.say(b.voice, "one", "two")
-	leave := a.add(carrier.as(route.Gateway))
-	eventually(t, "the carrier's copies", func() bool { return a.Undelivered()[1].Copies == 1 })
-	leave()
-	b.add(carrier.as(route.Gateway))
-	b.hears("one", "two")
-	a.add(carrier.as(route.Gateway))
-	a.finishes()
+	bubble(t, func(t *testing.T, network *memnet.Network) {
+		a, b, carrier := newHost(t, Config{Network: network}), newHost(t, Config{Network: network}), newHost(t, Config{Network: network})
+		carrier.add(waiting(route.Carrier))
+		a.say(b.voice, "one", "two")
+		leave := a.add(carrier.as(route.Gateway))
+		eventually(t, "the carrier's copies", func() bool { return a.Undelivered()[1].Copies == 1 })
+		leave()
+		b.add(carrier.as(route.Gateway))
+		b.hears("one", "two")
+		a.add(carrier.as(route.Gateway))
+		a.finishes()
+	})
 }
 
 func TestUDP(t *testing.T) {
-	a, b := newHost(t, Config{}), newHost(t, Config{})
-	toA, toB := a.as(route.Direct), b.as(route.Direct)
-	toA.UDP, toB.UDP = true, true
-	a.add(toB)
-	b.add(toA)
-	conn, err := net.Dial("udp", b.Addr().String())
-	check(t, err)
-	_, err = conn.Write([]byte("garbage"))
-	check(t, errors.Join(err, conn.Close()))
-	b.reports("not a bundle")
-	a.say(b.voice, "one", "two")
-	b.hears("one", "two")
-	a.finishes()
-	a.say(b.voice, strings.Repeat("x", 70_000))
-	a.reports("over the link's limit")
+	bubble(t, func(t *testing.T, network *memnet.Network) {
+		a, b := newHost(t, Config{Network: network}), newHost(t, Config{Network: network})
+		toA, toB := a.as(route.Direct), b.as(route.Direct)
+		toA.UDP, toB.UDP = true, true
+		a.add(toB)
+		b.add(toA)
+		conn, err := network.ListenPacket(t.Context(), "udp", "127.0.0.1:0")
+		check(t, err)
+		_, err = conn.WriteTo([]byte("garbage"), net.UDPAddrFromAddrPort(b.Addr()))
+		check(t, errors.Join(err, conn.Close()))
+		b.reports("not a bundle")
+		a.say(b.voice, "one", "two")
+		b.hears("one", "two")
+		a.finishes()
+		a.say(b.voice, strings.Repeat("x", 70_000))
+		a.reports("over the link's limit")
+	})
 }
 
 func TestOnlyNeighboursAreHeard(t *testing.T) {
@@ -200,119 +212,119 @@ func TestOnlyNeighboursAreHeard(t *testing.T) {
 		}, "not a neighbour's ID"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			stranger, h := newHost(t, Config{}), newHost(t, Config{})
-			for _, nb := range test.neighbours(stranger.ID()) {
-				h.add(nb)
-			}
-			target := h.as(route.Direct)
-			target.UDP = test.udp
-			stranger.add(target)
-			stranger.say(h.voice, "spam")
-			if h.reports(test.want); h.Status().Received != 0 {
-				t.Error("the bundle was taken")
-			}
+			bubble(t, func(t *testing.T, network *memnet.Network) {
+				stranger, h := newHost(t, Config{Network: network}), newHost(t, Config{Network: network})
+				for _, nb := range test.neighbours(stranger.ID()) {
+					h.add(nb)
+				}
+				target := h.as(route.Direct)
+				target.UDP = test.udp
+				stranger.add(target)
+				stranger.say(h.voice, "spam")
+				if h.reports(test.want); h.Status().Received != 0 {
+					t.Error("the bundle was taken")
+				}
+			})
 		})
 	}
 }
 
 func TestASilentConnectionIsReplaced(t *testing.T) {
-	t.Parallel()
-	a, b := newHost(t, Config{}), newHost(t, Config{})
-	b.add(waiting(route.Direct))
-	cut := make(chan struct{})
-	through := b.as(route.Direct)
-	through.Port = proxy(t, b.Addr().String(), func(connection int, _ bool, _ []byte) bool {
-		select {
-		case <-cut:
-			return connection > 0
-		default:
-			return true
-		}
+	bubble(t, func(t *testing.T, network *memnet.Network) {
+		a, b := newHost(t, Config{Network: network}), newHost(t, Config{Network: network})
+		b.add(waiting(route.Direct))
+		a.add(b.as(route.Direct))
+		a.say(b.voice, "before")
+		a.finishes()
+		network.CutTCP.Store(true)
+		a.say(b.voice, "during")
+		time.Sleep(2900 * time.Millisecond)
+		network.CutTCP.Store(false)
+		b.hears("before", "during")
+		a.reports("nothing heard for 3s")
 	})
-	a.add(through)
-	a.say(b.voice, "before")
-	a.finishes()
-	close(cut)
-	a.say(b.voice, "during")
-	b.hears("before", "during")
-	a.reports("nothing heard for 3s")
 }
 
-type writerFunc func([]byte) (int, error)
-
-func (f writerFunc) Write(p []byte) (int, error) { return f(p) }
-
-// proxy passes on the bytes that allow lets through, and returns its port.
-func proxy(t *testing.T, to string, allow func(connection int, outward bool, data []byte) bool) uint16 {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	check(t, err)
-	t.Cleanup(func() { _ = listener.Close() })
-	go func() {
-		for connection := 0; ; connection++ {
-			near, err := listener.Accept()
-			if err != nil {
-				return
-			}
-			far, err := net.Dial("tcp", to)
-			if err != nil {
-				_ = near.Close()
-				continue
-			}
-			for from, to := range map[net.Conn]net.Conn{near: far, far: near} {
-				go func() {
-					_, _ = io.Copy(writerFunc(func(p []byte) (int, error) {
-						if !allow(connection, from == near, p) {
-							return len(p), nil
-						}
-						return to.Write(p)
-					}), from)
-					if allow(connection, from == near, nil) {
-						_ = to.Close()
-					}
-					_ = from.Close()
-				}()
-			}
+// TCP's own retransmissions would by then be a minute apart.
+func TestTheWaitAfterAnOutageDoesNotGrowWithIt(t *testing.T) {
+	bubble(t, func(t *testing.T, network *memnet.Network) {
+		a, b := newHost(t, Config{Network: network, Listen: "[::1]:0"}), newHost(t, Config{Network: network, Listen: "[::1]:0"})
+		network.CutTCP.Store(true)
+		b.add(Neighbour{Host: "::1"})
+		a.add(b.as(route.Direct))
+		a.say(b.voice, "during")
+		time.Sleep(2*time.Minute + time.Millisecond)
+		network.CutTCP.Store(false)
+		time.Sleep(500 * time.Millisecond)
+		if heard := b.copyOf(&b.heard); len(heard) != 1 {
+			t.Errorf("half a second after the outage, %q was heard", heard)
 		}
-	}()
-	return addressOf(listener.Addr()).Port()
+	})
+}
+
+func TestStrangersAreReportedEveryTenSeconds(t *testing.T) {
+	bubble(t, func(t *testing.T, network *memnet.Network) {
+		stranger, h := newHost(t, Config{Network: network}), newHost(t, Config{Network: network})
+		stranger.add(h.as(route.Direct)) // which tries every 2 s
+		time.Sleep(25 * time.Second)
+		if events := h.copyOf(&h.events); len(events) != 3 {
+			t.Errorf("the events of 25 s are %q", events)
+		}
+	})
+}
+
+func TestRealSockets(t *testing.T) {
+	for _, udp := range []bool{false, true} {
+		a, b := newHost(t, Config{}), newHost(t, Config{})
+		toA, toB := a.as(route.Direct), b.as(route.Direct)
+		toA.UDP, toB.UDP = udp, udp
+		b.add(toA)
+		a.add(toB)
+		a.say(b.voice, "hello")
+		b.hears("hello")
+		a.finishes()
+	}
 }
 
 func TestABundleWaitsUntilItsEndpointTakesIt(t *testing.T) {
-	t.Parallel()
-	h := newHost(t, Config{})
-	inbox, err := h.ID().Endpoint("inbox")
-	check(t, err)
-	h.say(inbox, "kept")
-	tries := 0
-	unregister, err := h.Register(inbox, func(*bundle.Bundle) error {
-		if tries++; tries == 1 {
-			return errors.New("not now")
+	bubble(t, func(t *testing.T, network *memnet.Network) {
+		h := newHost(t, Config{Network: network})
+		inbox, err := h.ID().Endpoint("inbox")
+		check(t, err)
+		h.say(inbox, "kept")
+		tries := 0
+		unregister, err := h.Register(inbox, func(*bundle.Bundle) error {
+			if tries++; tries == 1 {
+				return errors.New("not now")
+			}
+			return nil
+		})
+		check(t, err)
+		h.reports("not now")
+		h.finishes()
+		if unregister(); tries != 2 {
+			t.Errorf("it was given %d times", tries)
 		}
-		return nil
 	})
-	check(t, err)
-	h.reports("not now")
-	h.finishes()
-	if unregister(); tries != 2 {
-		t.Errorf("it was given %d times", tries)
-	}
 }
 
 func TestEmbeddedNodesNeedNoSetUp(t *testing.T) {
-	t.Setenv("XDG_STATE_HOME", t.TempDir())
-	var ids []string
-	for range 2 {
-		first, err := Open(Config{})
-		check(t, err)
-		second, err := Open(Config{})
-		check(t, err)
-		if first.ID() == second.ID() || !first.Addr().Addr().IsLoopback() {
-			t.Errorf("%v at %v, and %v", first.ID(), first.Addr(), second.ID())
+	bubble(t, func(t *testing.T, network *memnet.Network) {
+		t.Setenv("XDG_STATE_HOME", t.TempDir())
+		var ids []string
+		for range 2 {
+			first, err := Open(Config{Network: network})
+			check(t, err)
+			second, err := Open(Config{Network: network})
+			check(t, err)
+			if first.ID() == second.ID() || !first.Addr().Addr().IsLoopback() {
+				t.Errorf("%v at %v, and %v", first.ID(), first.Addr(), second.ID())
+			}
+			ids = append(ids, fmt.Sprint(first.ID(), second.ID()))
+			check(t, errors.Join(first.Close(), second.Close()))
 		}
-		ids = append(ids, fmt.Sprint(first.ID(), second.ID()))
-		check(t, errors.Join(first.Close(), second.Close()))
-	}
-	if ids[0] != ids[1] {
-		t.Errorf("a restart changes the IDs: %q", ids)
-	}
+		if ids[0] != ids[1] {
+			t.Errorf("a restart changes the IDs: %q", ids)
+		}
+	})
 }

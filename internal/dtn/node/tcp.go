@@ -11,6 +11,7 @@ import (
 	"github.com/voxkeel/voxkeel/internal/dtn/bundle"
 	"github.com/voxkeel/voxkeel/internal/dtn/route"
 	"github.com/voxkeel/voxkeel/internal/dtn/tcpcl"
+	"github.com/voxkeel/voxkeel/internal/util/sockets"
 )
 
 // maxIncoming bounds the connections that neighbours have made, and so the memory for their transfers.
@@ -25,7 +26,7 @@ func (n *Node) accept() {
 			pause(n.ctx, tick)
 			continue
 		}
-		from := addressOf(conn.RemoteAddr())
+		from := sockets.ParseAddr(conn.RemoteAddr().String())
 		n.mu.Lock()
 		known := len(n.neighboursAt(from.Addr(), false)) > 0
 		n.mu.Unlock()
@@ -63,7 +64,7 @@ func (n *Node) runIncoming(conn net.Conn, from netip.AddrPort) error {
 }
 
 func (n *Node) runOutgoing(nb *neighbour, conn net.Conn) error {
-	to := addressOf(conn.RemoteAddr())
+	to := sockets.ParseAddr(conn.RemoteAddr().String())
 	interrupt := context.AfterFunc(nb.ctx, func() { _ = conn.Close() })
 	session, err := tcpcl.Open(conn, n.introduction(nb), func(peer tcpcl.Init) error {
 		_, err := n.identify(peer, to.Addr(), nb)

@@ -5,6 +5,7 @@ package node
 import (
 	"bytes"
 	"fmt"
+	"io"
 	"net"
 	"os"
 	"os/exec"
@@ -21,6 +22,7 @@ import (
 
 	"github.com/voxkeel/voxkeel/internal/dtn/bundle"
 	"github.com/voxkeel/voxkeel/internal/dtn/route"
+	"github.com/voxkeel/voxkeel/internal/util/sockets"
 )
 
 // frameBytes is less than any transfer here: tshark 4.0 misses the bundles of two transfers that share a frame.
@@ -118,4 +120,43 @@ func TestTsharkDecodesBundlesAndTCPCL(t *testing.T) {
 		t.Errorf("tshark finds fault with:\n%s", bad)
 	}
 	t.Log(tshark("-q", "-z", "expert,note"))
+}
+
+type writerFunc func([]byte) (int, error)
+
+func (f writerFunc) Write(p []byte) (int, error) { return f(p) }
+
+// proxy passes on the bytes that allow lets through, and returns its port.
+func proxy(t *testing.T, to string, allow func(connection int, outward bool, data []byte) bool) uint16 {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	check(t, err)
+	t.Cleanup(func() { _ = listener.Close() })
+	go func() {
+		for connection := 0; ; connection++ {
+			near, err := listener.Accept()
+			if err != nil {
+				return
+			}
+			far, err := net.Dial("tcp", to)
+			if err != nil {
+				_ = near.Close()
+				continue
+			}
+			for from, to := range map[net.Conn]net.Conn{near: far, far: near} {
+				go func() {
+					_, _ = io.Copy(writerFunc(func(p []byte) (int, error) {
+						if !allow(connection, from == near, p) {
+							return len(p), nil
+						}
+						return to.Write(p)
+					}), from)
+					if allow(connection, from == near, nil) {
+						_ = to.Close()
+					}
+					_ = from.Close()
+				}()
+			}
+		}
+	}()
+	return sockets.ParseAddr(listener.Addr().String()).Port()
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel/internal/dtn/route"
+	"github.com/voxkeel/voxkeel/internal/util/sockets"
 )
 
 const (
@@ -28,7 +29,7 @@ func (n *Node) listenUDP() error {
 	if n.udp != nil {
 		return nil
 	}
-	conn, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(n.Addr()))
+	conn, err := n.config.Network.ListenPacket(n.ctx, "udp", n.Addr().String())
 	if err != nil {
 		return err
 	}
@@ -43,7 +44,7 @@ func (n *Node) startUDP(nb *neighbour) {
 	send := func(t route.Transfer) (route.Outcome, error) {
 		to, err := n.target(nb, turn)
 		if err == nil {
-			_, err = n.udp.WriteToUDPAddrPort(t.Data, to)
+			_, err = n.udp.WriteTo(t.Data, net.UDPAddrFromAddrPort(to))
 		}
 		if err != nil {
 			turn++ // its name may have an address of the other family
@@ -56,13 +57,14 @@ func (n *Node) startUDP(nb *neighbour) {
 
 func (n *Node) readUDP() {
 	for datagram := make([]byte, 1<<16); ; {
-		size, from, err := n.udp.ReadFromUDPAddrPort(datagram)
+		size, source, err := n.udp.ReadFrom(datagram)
 		if errors.Is(err, net.ErrClosed) {
 			return
 		}
 		if err != nil || bytes.Equal(datagram[:size], udpKeepalive) {
 			continue
 		}
+		from := sockets.ParseAddr(source.String())
 		n.mu.Lock()
 		here := n.neighboursAt(from.Addr(), true)
 		n.mu.Unlock()
