@@ -3,6 +3,7 @@ package node
 import (
 	"fmt"
 	"sync"
+	"sync/atomic"
 
 	"github.com/voxkeel/voxkeel/internal/dtn/route"
 )
@@ -12,55 +13,38 @@ const maxWaitingEvents = 1 << 16
 
 // events gets events to the user's callback outside the node's lock.
 type events struct {
-	callback    func(route.Event)
-	wake, ended chan struct{}
-
-	mu      sync.Mutex
-	waiting []route.Event
-	missed  int
-	closed  bool
-}
-
-func newEvents(callback func(route.Event)) *events {
-	return &events{callback: callback, wake: make(chan struct{}, 1), ended: make(chan struct{})}
+	waiting chan *route.Event
+	missed  atomic.Int64
+	running sync.WaitGroup
 }
 
 func (e *events) add(event route.Event) {
-	if e.callback == nil {
+	select {
+	case e.waiting <- &event:
+	default:
+		e.missed.Add(1)
+	}
+}
+
+// start has callback, unless that is nil, told of each event until close.
+func (e *events) start(callback func(route.Event)) {
+	if callback == nil {
 		return
 	}
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	if len(e.waiting) < maxWaitingEvents {
-		e.waiting = append(e.waiting, event)
-	} else {
-		e.missed++
-	}
-	signal(e.wake)
+	e.waiting = make(chan *route.Event, maxWaitingEvents)
+	e.running.Go(func() {
+		for event := range e.waiting {
+			if callback(*event); len(e.waiting) == 0 && e.missed.Load() > 0 {
+				callback(route.Event{Kind: route.Failed, Err: fmt.Errorf("%d more events came too fast to report", e.missed.Swap(0))})
+			}
+		}
+	})
 }
 
-func (e *events) run() {
-	defer close(e.ended)
-	for closed := false; !closed; {
-		<-e.wake
-		e.mu.Lock()
-		batch := e.waiting
-		if e.missed > 0 {
-			batch = append(batch, route.Event{Kind: route.Failed, Err: fmt.Errorf("%d more events came too fast to report", e.missed)})
-		}
-		e.waiting, e.missed, closed = nil, 0, e.closed
-		e.mu.Unlock()
-		for _, event := range batch {
-			e.callback(event)
-		}
-	}
-}
-
-// close returns once the last event has been reported.
+// close returns once the last event has been reported. No more may be added.
 func (e *events) close() {
-	e.mu.Lock()
-	e.closed = true
-	e.mu.Unlock()
-	signal(e.wake)
-	<-e.ended
+	if e.waiting != nil {
+		close(e.waiting)
+	}
+	e.running.Wait()
 }

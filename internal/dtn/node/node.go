@@ -59,7 +59,7 @@ type Node struct {
 	config     Config
 	spool      *spool.Spool
 	listener   net.Listener
-	events     *events
+	events     events
 	complaints *rate.Limiter // of strangers
 
 	ctx     context.Context
@@ -83,7 +83,7 @@ func Open(config Config) (_ *Node, err error) {
 	if config.ID != config.ID.Node() {
 		return nil, fmt.Errorf("%v is an endpoint; its node's ID is %v", config.ID, config.ID.Node())
 	}
-	n := &Node{config: config, links: map[*link]bool{}, events: newEvents(config.OnEvent), complaints: rate.NewLimiter(rate.Every(complainEvery), 1)}
+	n := &Node{config: config, links: map[*link]bool{}, complaints: rate.NewLimiter(rate.Every(complainEvery), 1)}
 	if n.listener, err = config.Network.Listen(context.Background(), "tcp", cmp.Or(config.Listen, "127.0.0.1:0")); err != nil {
 		return nil, err
 	}
@@ -96,7 +96,7 @@ func Open(config Config) (_ *Node, err error) {
 	}
 	n.ctx, n.stop = context.WithCancel(context.Background())
 	n.closing = sync.OnceValue(n.close)
-	go n.events.run()
+	n.events.start(config.OnEvent)
 	n.running.Go(n.accept)
 	n.running.Go(func() {
 		for pause(n.ctx, tick) {
