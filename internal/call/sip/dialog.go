@@ -1,6 +1,7 @@
 package sip
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net"
@@ -197,10 +198,7 @@ func (d *Dialog) nextHop() string {
 		uri = sip.Uri{}
 		_, _ = sip.ParseAddressValue(l.routes[0], &uri, new(sip.HeaderParams))
 	}
-	name, port := URI{uri}.Host(), uri.Port
-	if port == 0 {
-		port = sip.DefaultPort(l.transport)
-	}
+	name, port := URI{uri}.Host(), cmp.Or(uri.Port, sip.DefaultPort(l.transport))
 	host, notLiteral := netip.ParseAddr(name)
 	switch {
 	case l.endpoint.connection(l.transport, d.flow) != nil || l.transport != overUDP && d.outgoing && l.hop == d.flow.String():

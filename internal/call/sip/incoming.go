@@ -108,8 +108,8 @@ func (e *Endpoint) ring(request *sip.Request, tx *sip.ServerTx, local netip.Addr
 // Context returns a context that ends, with [ErrCancelled], if the caller gives up.
 func (c *Incoming) Context() context.Context { return c.ctx }
 
-func (c *Incoming) response(status Status, description []byte) *sip.Response {
-	response := newResponse(c.request, status)
+func (c *Incoming) response(status Status, description []byte, headers ...sip.Header) *sip.Response {
+	response := newResponse(c.request, status, headers...)
 	response.To().Params.Add("tag", tagOf(c.leg.from.Params))
 	if response.IsProvisional() || response.IsSuccess() {
 		response.AppendHeader(c.leg.contact())
@@ -142,11 +142,7 @@ func (c *Incoming) reject(status Status, headers []sip.Header) {
 		e.mu.Unlock()
 	}
 	if !c.settled && c.ctx.Err() == nil {
-		response := c.response(status, nil)
-		for _, header := range headers {
-			response.AppendHeader(header)
-		}
-		_ = c.tx.Respond(response)
+		_ = c.tx.Respond(c.response(status, nil, headers...))
 	}
 	c.settled, c.placed = true, true
 }

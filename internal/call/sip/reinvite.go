@@ -19,12 +19,12 @@ func (d *Dialog) Reinvite(ctx context.Context) error {
 	defer cancel()
 	defer context.AfterFunc(d.ctx, cancel)()
 	for {
-		err := d.reinvite(ctx)
+		err := d.ReinviteOnce(ctx)
 		status, _ := errors.AsType[Status](err)
 		if status.Code == statusNoSuchCall.Code {
 			d.end(errors.New("the peer no longer knows the call"))
 		}
-		if status.Code != statusPending.Code {
+		if status.Code != StatusPending.Code {
 			return err
 		}
 		// The caller waits 2.1 to 4 s, and the callee up to 2 s (RFC 3261, 14.1).
@@ -40,7 +40,8 @@ func (d *Dialog) Reinvite(ctx context.Context) error {
 	}
 }
 
-func (d *Dialog) reinvite(ctx context.Context) error {
+// ReinviteOnce is [Dialog.Reinvite] that leaves a second try to whoever asked for the first.
+func (d *Dialog) ReinviteOnce(ctx context.Context) error {
 	select {
 	case d.inviting <- struct{}{}:
 		defer func() { <-d.inviting }()
@@ -92,7 +93,7 @@ func (d *Dialog) reinvited(request *sip.Request, tx *sip.ServerTx) {
 	case d.inviting <- struct{}{}:
 		defer func() { <-d.inviting }()
 	case <-time.After(ackGrace):
-		respond(request, tx, statusPending)
+		respond(request, tx, StatusPending)
 		return
 	}
 	d.heardFrom(request.Contact(), sourceOf(request))

@@ -9,16 +9,6 @@ import (
 	"github.com/emiago/sipgo/sip"
 )
 
-// More statuses that a relay may want to send.
-var (
-	StatusTimeout        = Status{408, "Request Timeout"}
-	StatusPending        = statusPending
-	StatusOverloaded     = Status{503, "Service Unavailable"}
-	StatusGatewayTimeout = Status{504, "Server Time-out"}
-)
-
-var statusTooManyHops = Status{483, "Too Many Hops"}
-
 // The headers that say who is calling, and those that say why not or where instead.
 var (
 	callerHeaders  = []string{"P-Asserted-Identity", "Privacy", "Diversion"}
@@ -145,9 +135,6 @@ func (c *Incoming) Fail(err error, otherwise Status) Status {
 	c.reject(status, headers)
 	return status
 }
-
-// ReinviteOnce is [Dialog.Reinvite] that leaves a second try to whoever asked for the first.
-func (d *Dialog) ReinviteOnce(ctx context.Context) error { return d.reinvite(ctx) }
 
 // Inform sends an INFO request.
 func (d *Dialog) Inform(ctx context.Context, kind string, body []byte) error {

@@ -19,10 +19,14 @@ func (s Status) Error() string { return fmt.Sprintf("%d %s", s.Code, s.Reason) }
 
 // The statuses that a user of the package may want to send.
 var (
-	StatusRinging       = Status{180, "Ringing"}
-	StatusUnavailable   = Status{480, "Temporarily Unavailable"}
-	StatusBusy          = Status{486, "Busy Here"}
-	StatusNotAcceptable = Status{488, "Not Acceptable Here"}
+	StatusRinging        = Status{180, "Ringing"}
+	StatusTimeout        = Status{408, "Request Timeout"}
+	StatusUnavailable    = Status{480, "Temporarily Unavailable"}
+	StatusBusy           = Status{486, "Busy Here"}
+	StatusNotAcceptable  = Status{488, "Not Acceptable Here"}
+	StatusPending        = Status{491, "Request Pending"}
+	StatusOverloaded     = Status{503, "Service Unavailable"}
+	StatusGatewayTimeout = Status{504, "Server Time-out"}
 )
 
 var (
@@ -35,7 +39,7 @@ var (
 	statusBadExtension = Status{420, "Bad Extension"}
 	statusTooBrief     = Status{423, "Interval Too Brief"}
 	statusNoSuchCall   = Status{481, "Call/Transaction Does Not Exist"}
-	statusPending      = Status{491, "Request Pending"}
+	statusTooManyHops  = Status{483, "Too Many Hops"}
 	statusOutOfOrder   = Status{500, "Request Out Of Order"}
 	statusDecline      = Status{603, "Decline"}
 )
