@@ -1,6 +1,6 @@
 // Manet repeats the second evaluation of Panchakarla and Ott: a call between two
 // of 40 nodes that move by random waypoint, as plain RTP, by their algorithm
-// with bundles of 1 s and 5 s, and by ours. docs/outages-measured.md has the method.
+// with bundles of 1 s and 5 s, and by ours. docs/results/outages.md has the method.
 //
 //	go run ./manet -sides 500,750 -runs 10
 package main

@@ -1,6 +1,6 @@
 // Outages repeats the first evaluation of Panchakarla and Ott: a call in one
 // direction through recorded traces, as plain RTP, by their algorithm and by
-// ours. docs/outages-measured.md has the method.
+// ours. docs/results/outages.md has the method.
 //
 //	go run ./outages -hold 2s FOLDER
 package main

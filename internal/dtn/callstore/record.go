@@ -23,7 +23,7 @@ const (
 	recordName    = "call.json"
 )
 
-// A record is what is needed to play a call's bundles without the call. docs/outages.md specifies it.
+// A record is what is needed to play a call's bundles without the call. docs/reference/fallback.md specifies it.
 type record struct {
 	Version int       `json:"version"`
 	Began   time.Time `json:"began"`

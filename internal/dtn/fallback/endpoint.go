@@ -1,5 +1,5 @@
 // Package fallback keeps a call through an outage by sending its packets in
-// bundles, after Panchakarla and Ott. docs/outages.md describes it.
+// bundles, after Panchakarla and Ott. docs/reference/fallback.md describes it.
 //
 // An [Endpoint] stands between a session and the network. It does no I/O, takes
 // the time from the session's clock, and is not safe for concurrent use.

@@ -15,7 +15,7 @@ const everything index = 1<<48 - 1
 
 // A status is what each end tells the other, of what it sends and of what it
 // hears. It travels as an empty receiver report and an APP packet, alone or at
-// the head of a bundle. docs/wire.md gives every byte.
+// the head of a bundle. docs/reference/wire.md gives every byte.
 type status struct {
 	ssrc  uint32
 	flags flags

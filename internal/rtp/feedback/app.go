@@ -8,7 +8,7 @@ import (
 	"github.com/pion/rtcp"
 )
 
-// Voxkeel's APP packets. docs/wire.md gives every byte.
+// Voxkeel's APP packets. docs/reference/wire.md gives every byte.
 const (
 	appName    = "VOXK"
 	appVersion = 1
