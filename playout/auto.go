@@ -18,31 +18,6 @@ func Auto(profile Profile) Policy {
 	return &auto{profile: profile, floor: window.NewMin(floorSpan), risk: newRisk(), stale: true}
 }
 
-const (
-	// The path's own delay is the least transit of the last one or two spans.
-	// Jitter is counted from there, so a change of path is soon followed.
-	floorSpan = 1000 * time.Millisecond
-
-	// Room for the drift of the clocks between two pauses.
-	leastMargin = 10 * time.Millisecond
-
-	// Speech is scaled once the excess delay costs this many points of R.
-	slackCost = 20.0
-
-	// A warning is worth lingering on the softest sounds for, and no more.
-	warnPressure = 1.3
-
-	// An excess that no pause has taken for this long is taken from the speech,
-	// ever less gently over the ramp. A stall's backlog may wait longer: it is
-	// larger, and the listener has had a gap already.
-	pauseWait = 2000 * time.Millisecond
-	waitRamp  = 600 * time.Millisecond
-	stallWait = 1300 * time.Millisecond
-
-	// An excess, or a deficit before a break, under this is not worth any speech.
-	harmless = 20 * time.Millisecond
-)
-
 type auto struct {
 	profile  Profile
 	floor    window.Min

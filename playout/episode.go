@@ -2,18 +2,6 @@ package playout
 
 import "time"
 
-const (
-	// One burst of late packets makes one gap, so only the worst packet of
-	// each episode counts.
-	episodeLength = 500 * time.Millisecond
-
-	// A rise of the least transit by more than this is a slower path.
-	levelStep = 10 * time.Millisecond
-
-	// Longer holes gain little from seeing their far side.
-	widestHole = 80 * time.Millisecond
-)
-
 // An episode is the worst that a short run of packets met.
 type episode struct {
 	peak   time.Duration // its greatest transit

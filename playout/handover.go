@@ -25,18 +25,11 @@ func Handover(c HandoverConfig) Policy {
 }
 
 const (
-	// WSOLA doubles a packet at most, and waveform substitution adds its length once more.
-	greatestExpansion = 2.0
-	greatestCover     = 3.0
-
 	// Compression has done its work within this much of the old delay.
 	compressed = 5 * time.Millisecond
 
 	// With no backlog to compress for this long, the held packets were lost or the path is slower.
 	compressionTimeout = time.Second
-
-	// Building up more than this in advance would cost more than the break.
-	longestEarlyStart = 300 * time.Millisecond
 )
 
 type handoverPhase int

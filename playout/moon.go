@@ -2,9 +2,6 @@ package playout
 
 import "time"
 
-// usualPercentile loses the 3 % of packets that Benaissa and Lecuire call tolerable.
-const usualPercentile = 0.97
-
 // MoonConfig sets up [Moon]. A field that is not above zero has its default.
 type MoonConfig struct {
 	// Percentile is the share of the window's packets that would have been in time: 0.97.

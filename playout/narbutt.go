@@ -2,9 +2,6 @@ package playout
 
 import "time"
 
-// agileAlpha is the weight that Narbutt and Murphy found best when the level of the delay moves.
-const agileAlpha = 0.7
-
 // NarbuttConfig sets up [Narbutt]. A field that is not above zero has its default.
 type NarbuttConfig struct {
 	// Alpha and Beta are as in [Ramjee1Config]. Alpha applies while the delay is steady.

@@ -5,25 +5,6 @@ import (
 	"time"
 )
 
-const (
-	// A break of unknown length is taken to be a typical Wi-Fi handover.
-	usualBreak = 150 * time.Millisecond
-
-	// A warning that no break follows is forgotten after this long.
-	warningLife = 1500 * time.Millisecond
-
-	// After a false alarm, others of its kind are ignored for a while, which
-	// doubles each time. A flood of hints then does no lasting harm.
-	firstDistrust   = 4 * time.Second
-	longestDistrust = time.Minute
-
-	// Packets that are this much further apart than their length show a break.
-	shortestBreak = 40 * time.Millisecond
-
-	// A packet may come this long after the link is said to be down, if it was already in the system.
-	stragglerTime = 25 * time.Millisecond
-)
-
 // An alarm is one kind of hint, and how far it is believed.
 type alarm struct {
 	since, until time.Duration

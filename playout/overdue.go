@@ -2,30 +2,6 @@ package playout
 
 import "time"
 
-const (
-	// A packet is overdue once it is this many times later than usual, plus
-	// the grace. Playout then starts to wait, while it still can choose where.
-	overdueFactor = 1.5
-	overdueGrace  = 20 * time.Millisecond
-
-	// Each episode or wait moves what is usual this far.
-	usualGain = 0.2
-
-	// This much is kept in hand for an overdue packet.
-	minReserve = 5 * time.Millisecond
-	maxReserve = 100 * time.Millisecond
-
-	// From this deficit on, an overdue packet is worth slowing speech for.
-	overdueSlack = 60 * time.Millisecond
-
-	// What is in hand is played out after this long with no packet: the call may be over.
-	giveUp = 1000 * time.Millisecond
-
-	// Waiting is no use on a path where more than this share of the waiting
-	// time was for packets that were lost, or never sent.
-	uselessWaits = 0.2
-)
-
 // overdue learns when the next packet is later than everyday jitter explains,
 // and whether it is then worth waiting for.
 type overdue struct {

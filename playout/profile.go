@@ -49,6 +49,7 @@ func (p *Profile) UnmarshalText(name []byte) error {
 
 func (p Profile) known() bool { return p >= 0 && int(p) < len(profileNames) }
 
+// These say what a profile prefers, so no trace can fit them.
 const (
 	// An agent's reply is late by every millisecond, not only by those that a
 	// person would notice. In points of R for each second.
@@ -81,11 +82,11 @@ func (p Profile) grace() time.Duration {
 	return pauseWait
 }
 
-// delayImpairments tabulates Id in steps of delayStep. G.107 stops at 500 ms, and
-// its curve then flattens as though no delay could be worse; the table goes on
+// delayImpairments tabulates Id in steps of delayStep. Past its range,
+// G.107's curve flattens as though no delay could be worse; the table goes on
 // at the slope that it had there.
 var delayImpairments = sync.OnceValue(func() []float64 {
-	const modelled = int(500 * time.Millisecond / delayStep)
+	const modelled = int(longestModelled / delayStep)
 	table := make([]float64, 4*time.Second/delayStep)
 	for i := range table {
 		if i <= modelled {

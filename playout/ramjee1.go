@@ -2,13 +2,6 @@ package playout
 
 import "time"
 
-// The constants of Ramjee, Kurose, Towsley and Schulzrinne, which the later papers keep.
-const (
-	slowAlpha  = 0.998002 // remembers about 500 packets
-	fastAlpha  = 0.875    // remembers about 8, as TCP's round-trip estimate does
-	deviations = 4
-)
-
 // Ramjee1Config sets up [Ramjee1]. A field that is not above zero has its default.
 type Ramjee1Config struct {
 	// Alpha is the share of its old value that each average keeps: 0.998002.

@@ -6,43 +6,6 @@ import "time"
 const (
 	delayStep = 5 * time.Millisecond
 	margins   = 128
-
-	// Trouble comes in spells, so the last seconds count apart from the last
-	// minute. The lives are in episodes.
-	recentLife  = 12.0
-	settledLife = 200.0
-	recentShare = 0.2
-
-	// A gap hurts as much as losing this much speech, however short it is...
-	gapHarm = 25 * time.Millisecond
-
-	// ...and more as it grows, but never more than this again: a listener who
-	// has heard the voice break off minds little for how long. So a long stall
-	// hurts about equally at every margin, and does not draw the delay up.
-	stallHarm = 220 * time.Millisecond
-	stallKnee = 100 * time.Millisecond
-
-	// The next peak may be higher than this one. The harm of a near miss
-	// falls to nothing at this share of the peak above it, plus one step.
-	nearMiss = 0.2
-
-	// An announced break is waited out at the softest point in the buffer, so
-	// its harm halves when the buffer is this long, whatever its own length...
-	announcedScale = 40 * time.Millisecond
-	announcedShare = 2.5
-
-	// ...and one that was foretold is mostly bridged by the buffer built up for it.
-	foretoldShare = 0.8
-
-	// What a loss costs more when its far side is not there in time.
-	blindHarm = 10 * time.Millisecond
-
-	// Before anything is known, the path is taken to have shown this peak in
-	// priorWeight of priorSpan episodes. That is forgotten over priorLife more.
-	priorPeak   = 50 * time.Millisecond
-	priorWeight = 1.5
-	priorLife   = 25.0
-	priorSpan   = 4.0
 )
 
 // risk predicts the share of speech that would be lost at each margin.

@@ -49,13 +49,6 @@ func newSalehi(c SalehiConfig, countLate bool) *salehi {
 	return s
 }
 
-const (
-	calmThreshold = 0.2
-
-	// jitterAlpha smooths the jitter and the recent delay as RFC 3550 does its jitter.
-	jitterAlpha = 15.0 / 16
-)
-
 type salehi struct {
 	perTalkspurt
 	optimist

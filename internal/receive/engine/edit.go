@@ -55,9 +55,6 @@ func (e *Engine) scaleBy(scale float64) {
 	e.ledger.stretched(added)
 }
 
-// maxScale is a packet doubled and then substituted once (Lykourgiotis et al., section 4).
-const maxScale = 3.0
-
 func (e *Engine) substitute() {
 	n := e.rate.Samples(e.pace.owed)
 	e.pace.joining = e.concealer.Substitute(n) - n

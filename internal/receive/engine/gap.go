@@ -8,23 +8,11 @@ import (
 )
 
 const (
-	// Both sides of a gap are joined over at most this long. Once that is
-	// done, a packet from within it is too late.
-	longestBridge = 80 * time.Millisecond
-
-	// After a long loss, this much of the speech before the next packet is made up from it.
-	longestLeadIn = 40 * time.Millisecond
-
 	// For holes up to this long, a decoder's own concealment is the near side of the join.
 	longestDecoderGap = 60 * time.Millisecond
 
 	// A decoder is told of no more loss than this: by then its state has faded.
 	longestDecoderLoss = 120 * time.Millisecond
-
-	// A gap with no end in sight is taken for a loss, rather than a stall, on a
-	// path where this share of such gaps were. Each moves the share by the gain.
-	lossyAbove = 0.25
-	lossyGain  = 0.3
 )
 
 // A gap is a time with nothing on the tape: a loss, a stall or a silence.

@@ -7,23 +7,8 @@ import (
 )
 
 const (
-	// A smaller excess is left alone, as is a deficit of half of it.
-	deadband = 7 * time.Millisecond
-
 	// A pause this long parts two talkspurts.
 	talkspurtPause = 100 * time.Millisecond
-
-	// This much is kept at both ends of a pause that is cut: it may be a breath, or the closure of a stop.
-	pauseEdge = 10 * time.Millisecond
-
-	// A pause is lengthened once the last sound has had this long to die away.
-	holdAfter = 20 * time.Millisecond
-
-	// One cut takes no more than this from a pause.
-	longestCut = 80 * time.Millisecond
-
-	// At this many times the slack, speech of ordinary loudness is scaled.
-	fullPressure = 3.0
 
 	// Speech stays easy to follow at one and a half times its speed. Slowing
 	// down is for a buffer that is about to run dry, so it goes to the limit.

@@ -1,10 +1,5 @@
 package engine
 
-import "time"
-
-// Two of GSM's frames refill its pitch memory, and are all that the tape keeps.
-const primingFrame, primingFrames = 20 * time.Millisecond, 2
-
 // prime readies a decoder that has not heard the audio before its next packet,
 // as for a GSM copy among G.711. Such a decoder predicts from what it last
 // played, so it is given the end of the tape, encoded here much as the sender did.

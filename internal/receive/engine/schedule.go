@@ -6,15 +6,6 @@ import (
 	"github.com/voxkeel/voxkeel/internal/receive/timeline"
 )
 
-const (
-	// After a gap this long the listener has lost the beat of the speech, and
-	// it may as well end when the delay is right.
-	freeAfter = 200 * time.Millisecond
-
-	// A silence is not shortened below this, so that words stay apart.
-	shortestSilence = 40 * time.Millisecond
-)
-
 // nextAudio returns the packet that will end the gap, or nil if none is here.
 // It takes in the notices of silence before it, and gives up what is too late.
 func (e *Engine) nextAudio() *packet {

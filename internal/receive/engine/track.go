@@ -8,9 +8,6 @@ import (
 	"github.com/voxkeel/voxkeel/internal/audio/dsp"
 )
 
-// longestPacket is five times what RFC 3551 asks a receiver to accept.
-const longestPacket = time.Second
-
 // A Track is the audio of one payload type: its codec, and the decoder's state.
 type Track struct {
 	codec     codec.Codec

@@ -2,16 +2,6 @@ package engine
 
 import "time"
 
-const (
-	// The softest point is looked for this far ahead, in windows of this length.
-	breakHorizon = 200 * time.Millisecond
-	breakWindow  = 20 * time.Millisecond
-
-	// Waiting here rather than later needs this much less level: the later
-	// audio may not be needed, if the break is short.
-	breakGain = 0.9
-)
-
 // atSoftest reports whether a break would be heard less here than anywhere
 // later in the audio in hand.
 func (e *Engine) atSoftest() bool {
