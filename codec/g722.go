@@ -17,10 +17,10 @@ type g722Codec struct{}
 
 func (g722Codec) Info() Info                          { return Info{Name: g722Name, SampleRate: 16000, ClockRate: 8000} }
 func (g722Codec) Samples(payload []byte) (int, error) { return 2 * len(payload), nil }
-func (g722Codec) NewDecoder() (Decoder, error)        { return g722Decoder{g722.NewDecoder()}, nil }
-func (g722Codec) NewEncoder() (Encoder, error)        { return g722Encoder{g722.NewEncoder()}, nil }
+func (g722Codec) NewDecoder() (Decoder, error)        { return g722Decoder{g722.New()}, nil }
+func (g722Codec) NewEncoder() (Encoder, error)        { return g722Encoder{g722.New()}, nil }
 
-type g722Decoder struct{ state *g722.Decoder }
+type g722Decoder struct{ state *g722.Coder }
 
 func (d g722Decoder) Decode(pcm []int16, payload []byte) (int, error) {
 	n := 2 * len(payload)
@@ -31,7 +31,7 @@ func (d g722Decoder) Decode(pcm []int16, payload []byte) (int, error) {
 	return n, nil
 }
 
-type g722Encoder struct{ state *g722.Encoder }
+type g722Encoder struct{ state *g722.Coder }
 
 func (e g722Encoder) Encode(payload []byte, pcm []int16) (int, error) {
 	if len(pcm)%2 != 0 {

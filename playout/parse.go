@@ -1,9 +1,12 @@
 package playout
 
 import (
+	"cmp"
 	"fmt"
+	"reflect"
 	"strings"
 	"time"
+	"unicode"
 )
 
 // A recipe builds one named policy from the settings that follow its name.
@@ -15,116 +18,58 @@ type recipe struct {
 // defaultFixedDelay is three packets of 20 ms, the usual buffer of a desk phone.
 const defaultFixedDelay = 60 * time.Millisecond
 
-// largestFactor is many times any multiple that the papers use.
-const largestFactor = 100
-
 var recipes = []recipe{
 	{"auto", func(_ *settings, p Profile) Policy { return Auto(p) }},
-	{"fixed", func(s *settings, _ Profile) Policy {
-		delay := defaultFixedDelay
-		s.duration("delay", &delay, 0)
-		return Fixed(delay)
-	}},
-	{"handover", func(s *settings, _ Profile) Policy {
-		var c HandoverConfig
-		s.duration("delay", &c.Delay, time.Microsecond)
-		c.IgnoreWarnings = s.flag("ignore-warnings")
-		return Handover(c)
-	}},
-	{"rreq", func(s *settings, _ Profile) Policy {
-		var c RREQConfig
-		s.duration("min-margin", &c.MinMargin, time.Microsecond)
-		s.duration("max-margin", &c.MaxMargin, time.Microsecond)
-		s.number("step", &c.Step, 1)
-		s.duration("threshold", &c.Threshold, time.Microsecond)
-		s.number("loss", &c.Loss, 1)
-		return RREQ(c)
-	}},
-	{"salehi", func(s *settings, _ Profile) Policy {
-		var c SalehiConfig
-		s.number("alpha", &c.Alpha, 1)
-		s.number("beta", &c.Beta, largestFactor)
-		s.number("moving-alpha", &c.MovingAlpha, 1)
-		s.duration("small-jitter", &c.SmallJitter, time.Microsecond)
-		s.duration("shift", &c.Shift, time.Microsecond)
-		s.number("threshold", &c.Threshold, 1)
-		s.number("active-threshold", &c.ActiveThreshold, 1)
-		s.count("history", &c.History)
-		s.duration("gap", &c.Gap, time.Microsecond)
-		return Salehi(c)
-	}},
-	{"ramjee1", func(s *settings, _ Profile) Policy {
-		var c Ramjee1Config
-		s.number("alpha", &c.Alpha, 1)
-		s.number("beta", &c.Beta, largestFactor)
-		return Ramjee1(c)
-	}},
-	{"ramjee2", func(s *settings, _ Profile) Policy {
-		var c Ramjee2Config
-		s.number("alpha", &c.Alpha, 1)
-		s.number("beta", &c.Beta, largestFactor)
-		s.number("rise-alpha", &c.RiseAlpha, 1)
-		return Ramjee2(c)
-	}},
-	{"ramjee3", func(s *settings, _ Profile) Policy {
-		var c Ramjee3Config
-		s.number("alpha", &c.Alpha, 1)
-		s.number("beta", &c.Beta, largestFactor)
-		return Ramjee3(c)
-	}},
-	{"ramjee4", func(s *settings, _ Profile) Policy {
-		var c Ramjee4Config
-		s.number("alpha", &c.Alpha, 1)
-		s.number("beta", &c.Beta, largestFactor)
-		s.duration("jump", &c.Jump, time.Microsecond)
-		s.duration("settled", &c.Settled, time.Microsecond)
-		return Ramjee4(c)
-	}},
-	{"moon", func(s *settings, _ Profile) Policy {
-		var c MoonConfig
-		s.number("percentile", &c.Percentile, 1)
-		s.count("window", &c.Window)
-		s.number("head", &c.Head, largestFactor)
-		s.number("tail", &c.Tail, largestFactor)
-		return Moon(c)
-	}},
-	{"narbutt", func(s *settings, _ Profile) Policy {
-		var c NarbuttConfig
-		s.number("alpha", &c.Alpha, 1)
-		s.number("beta", &c.Beta, largestFactor)
-		s.number("moving-alpha", &c.MovingAlpha, 1)
-		s.duration("shift", &c.Shift, time.Microsecond)
-		return Narbutt(c)
-	}},
-	{"liang", func(s *settings, _ Profile) Policy {
-		var c LiangConfig
-		s.number("percentile", &c.Percentile, 1)
-		s.count("window", &c.Window)
-		s.number("min-scale", &c.MinScale, 1)
-		s.number("max-scale", &c.MaxScale, 2)
-		s.duration("excess", &c.Excess, time.Microsecond)
-		return Liang(c)
-	}},
-	{"jelassi", func(s *settings, _ Profile) Policy {
-		var c JelassiConfig
-		s.number("alpha", &c.Alpha, 1)
-		s.number("beta", &c.Beta, largestFactor)
-		s.number("threshold", &c.Threshold, 1)
-		s.duration("gap", &c.Gap, time.Microsecond)
-		return Jelassi(c)
-	}},
-	{"previous-optimal", func(s *settings, _ Profile) Policy {
-		var c PreviousOptimalConfig
-		s.number("loss", &c.Loss, 1)
-		return PreviousOptimal(c)
-	}},
-	{"analytical", func(s *settings, _ Profile) Policy {
-		var c AnalyticalConfig
-		s.number("loss", &c.Loss, 1)
-		s.number("tolerance", &c.Tolerance, 1)
-		s.count("window", &c.Window)
-		return Analytical(c)
-	}},
+	{"fixed", func(s *settings, _ Profile) Policy { return Fixed(s.duration("delay", 0, defaultFixedDelay)) }},
+	{"handover", configured(Handover)},
+	{"rreq", configured(RREQ)},
+	{"salehi", configured(Salehi)},
+	{"ramjee1", configured(Ramjee1)},
+	{"ramjee2", configured(Ramjee2)},
+	{"ramjee3", configured(Ramjee3)},
+	{"ramjee4", configured(Ramjee4)},
+	{"moon", configured(Moon)},
+	{"narbutt", configured(Narbutt)},
+	{"liang", configured(Liang)},
+	{"jelassi", configured(Jelassi)},
+	{"previous-optimal", configured(PreviousOptimal)},
+	{"analytical", configured(Analytical)},
+}
+
+// factors has the limit of each setting that is a multiple. Every other number
+// is a share. The limit of 100 is many times any multiple that the papers use.
+var factors = map[string]float64{"beta": 100, "head": 100, "tail": 100, "max-scale": 2}
+
+// configured builds a policy that has one setting for each field of its config.
+func configured[Config any](build func(Config) Policy) func(*settings, Profile) Policy {
+	return func(s *settings, _ Profile) Policy {
+		var config Config
+		for field, value := range reflect.ValueOf(&config).Elem().Fields() {
+			switch key := keyOf(field.Name); to := value.Addr().Interface().(type) {
+			case *time.Duration:
+				*to = s.duration(key, time.Microsecond, 0)
+			case *float64:
+				*to = s.number(key, cmp.Or(factors[key], 1))
+			case *int:
+				*to = s.count(key)
+			case *bool:
+				*to = s.flag(key)
+			}
+		}
+		return build(config)
+	}
+}
+
+// keyOf turns MinMargin into min-margin.
+func keyOf(field string) string {
+	var key []rune
+	for i, r := range field {
+		if i > 0 && unicode.IsUpper(r) {
+			key = append(key, '-')
+		}
+		key = append(key, unicode.ToLower(r))
+	}
+	return string(key)
 }
 
 // Names lists the policies that [Parse] knows, the default first.

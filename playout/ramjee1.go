@@ -15,18 +15,8 @@ type Ramjee1Config struct {
 // a slow moving average of the delay, plus a multiple of its mean deviation.
 // The average starts at the first packet's delay.
 func Ramjee1(c Ramjee1Config) Policy {
-	return &perTalkspurt{estimator: &ramjee1{
-		moments: newMoments(c.Beta),
-		alpha:   shareOr(c.Alpha, slowAlpha),
-	}}
+	return Ramjee2(Ramjee2Config{Alpha: c.Alpha, Beta: c.Beta, RiseAlpha: shareOr(c.Alpha, slowAlpha)})
 }
-
-type ramjee1 struct {
-	moments
-	alpha float64
-}
-
-func (r *ramjee1) observe(_ Arrival, delay time.Duration) { r.update(delay, r.alpha, r.alpha) }
 
 // moments are the two averages of the algorithms that play at d + βv.
 type moments struct {

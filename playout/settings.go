@@ -12,7 +12,7 @@ import (
 const longestSetting = time.Minute
 
 // settings are the key=value pairs after a policy's name. A recipe asks for
-// each key that it knows, which leaves its variable alone if the key is absent.
+// each key that it knows. A key that is absent gives zero, which in a config means the default.
 type settings struct {
 	keys, values []string
 	known        []string
@@ -49,56 +49,48 @@ func (s *settings) lookup(key string) (string, bool) {
 	return "", false
 }
 
-// duration reads a duration of at least least.
-func (s *settings) duration(key string, to *time.Duration, least time.Duration) {
+// duration reads a duration of at least least, and returns absent if the key is.
+func (s *settings) duration(key string, least, absent time.Duration) time.Duration {
 	text, ok := s.lookup(key)
 	if !ok {
-		return
+		return absent
 	}
 	d, err := time.ParseDuration(text)
 	if err != nil || d < least || d > longestSetting {
 		s.fail("%s is %q: want a duration such as 80ms, from %v to %v", key, text, least, longestSetting)
-		return
 	}
-	*to = d
+	return d
 }
 
 // number reads a number above zero and up to most. "3%" is 0.03.
-func (s *settings) number(key string, to *float64, most float64) {
+func (s *settings) number(key string, most float64) float64 {
 	text, ok := s.lookup(key)
-	if !ok {
-		return
-	}
 	digits, percent := strings.CutSuffix(text, "%")
 	x, err := strconv.ParseFloat(digits, 64)
 	if percent {
 		x /= 100
 	}
 	switch {
-	case err == nil && x > 0 && x <= most:
-		*to = x
+	case !ok || err == nil && x > 0 && x <= most:
 	case most == 1:
 		s.fail("%s is %q: want a share above 0 and up to 1, such as 0.03 or 3%%", key, text)
 	default:
 		s.fail("%s is %q: want a number above 0 and up to %g", key, text, most)
 	}
+	return x
 }
 
 // count reads a whole number from 1 to longestWindow.
-func (s *settings) count(key string, to *int) {
+func (s *settings) count(key string) int {
 	text, ok := s.lookup(key)
-	if !ok {
-		return
-	}
 	n, err := strconv.Atoi(text)
-	if err != nil || n < 1 || n > longestWindow {
+	if ok && (err != nil || n < 1 || n > longestWindow) {
 		s.fail("%s is %q: want a whole number from 1 to %d", key, text, longestWindow)
-		return
 	}
-	*to = n
+	return n
 }
 
-// flag reads true or false, and is false if the key is absent.
+// flag reads true or false.
 func (s *settings) flag(key string) bool {
 	text, ok := s.lookup(key)
 	set, err := strconv.ParseBool(text)

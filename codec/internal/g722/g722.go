@@ -3,38 +3,28 @@
 // bits of one byte. Capitals in comments name the Recommendation's blocks.
 package g722
 
-// An Encoder codes one stream. Make it with [NewEncoder].
-type Encoder struct {
+// A Coder either encodes one stream or decodes one. Make it with [New].
+type Coder struct {
 	qmf  qmf
 	low  lowBand
 	high highBand
 }
 
-// NewEncoder returns an Encoder in the reset state.
-func NewEncoder() *Encoder { return &Encoder{low: newLowBand(), high: newHighBand()} }
+// New returns a Coder in the reset state.
+func New() *Coder { return &Coder{low: newLowBand(), high: newHighBand()} }
 
 // Encode fills codes from twice as many samples.
-func (e *Encoder) Encode(codes []byte, pcm []int16) {
+func (c *Coder) Encode(codes []byte, pcm []int16) {
 	for i := range codes {
-		low, high := e.qmf.split(pcm[2*i], pcm[2*i+1])
-		codes[i] = e.high.encode(high)<<lowBits | e.low.encode(low)
+		low, high := c.qmf.split(pcm[2*i], pcm[2*i+1])
+		codes[i] = c.high.encode(high)<<lowBits | c.low.encode(low)
 	}
 }
 
-// A Decoder decodes one stream. Make it with [NewDecoder].
-type Decoder struct {
-	qmf  qmf
-	low  lowBand
-	high highBand
-}
-
-// NewDecoder returns a Decoder in the reset state.
-func NewDecoder() *Decoder { return &Decoder{low: newLowBand(), high: newHighBand()} }
-
 // Decode writes two samples to pcm for each of codes.
-func (d *Decoder) Decode(pcm []int16, codes []byte) {
+func (c *Coder) Decode(pcm []int16, codes []byte) {
 	for i, code := range codes {
-		pcm[2*i], pcm[2*i+1] = d.qmf.merge(d.low.decode(code&(1<<lowBits-1)), d.high.decode(code>>lowBits))
+		pcm[2*i], pcm[2*i+1] = c.qmf.merge(c.low.decode(code&(1<<lowBits-1)), c.high.decode(code>>lowBits))
 	}
 }
 
