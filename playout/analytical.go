@@ -23,12 +23,12 @@ type AnalyticalConfig struct {
 func Analytical(c AnalyticalConfig) Policy {
 	c.Loss, c.Tolerance = shareOr(c.Loss, usualTargetLoss), shareOr(c.Tolerance, 0.005)
 	c.Window = min(positiveOr(c.Window, 1000), longestWindow)
-	return &perTalkspurt{repaired: true, estimator: &analytical{config: c, delays: newRanking(c.Window), sent: newMovingSum(c.Window)}}
+	return &perTalkspurt{repaired: true, estimator: &analytical{config: c, delays: newRanking[time.Duration](c.Window), sent: newMovingSum(c.Window)}}
 }
 
 type analytical struct {
 	config AnalyticalConfig
-	delays ranking
+	delays ranking[time.Duration]
 	sent   movingSum // the packets that were sent while those in delays arrived
 }
 

@@ -25,7 +25,7 @@ func Liang(c LiangConfig) Policy {
 	c.Percentile = shareOr(c.Percentile, usualPercentile)
 	c.MinScale, c.MaxScale = shareOr(c.MinScale, 0.5), max(1, positiveOr(c.MaxScale, 2))
 	c.Excess = positiveOr(c.Excess, 15*time.Millisecond)
-	return &liang{config: c, delays: newRanking(positiveOr(c.Window, 100))}
+	return &liang{config: c, delays: newRanking[time.Duration](positiveOr(c.Window, 100))}
 }
 
 // Speech grows by whole pitch periods, and a usual one is this long.
@@ -34,7 +34,7 @@ const leastGrowth = 7 * time.Millisecond
 type liang struct {
 	datum
 	config LiangConfig
-	delays ranking
+	delays ranking[time.Duration]
 	target time.Duration
 	packet time.Duration // the length of one
 }

@@ -19,7 +19,7 @@ type mobility struct {
 	history                          int // packets for the threshold to go from one to the other
 
 	reordered             movingSum
-	differences, disorder deviationRank
+	differences, disorder ranking[int]
 	activity              int // the paper's act, from 0 to history
 	active                bool
 }
@@ -31,8 +31,8 @@ func (m *mobility) update(difference time.Duration, reordered bool) {
 	} else {
 		m.reordered.add(0)
 	}
-	differenceRank := m.differences.rank(int(min(difference, differenceRange) * rankBins / differenceRange))
-	reorderRank := m.disorder.rank(m.reordered.sum * rankBins / reorderWindow)
+	differenceRank := deviationRank(&m.differences, int(min(difference, differenceRange)*rankBins/differenceRange))
+	reorderRank := deviationRank(&m.disorder, m.reordered.sum*rankBins/reorderWindow)
 
 	threshold := m.threshold()
 	m.active = m.reordered.sum > 0 && differenceRank >= threshold && reorderRank >= threshold
@@ -47,28 +47,10 @@ func (m *mobility) threshold() float64 {
 	return m.normalThreshold + (m.activeThreshold-m.normalThreshold)*float64(m.activity)/float64(m.history)
 }
 
-// A deviationRank is the relative sample deviation (RSD) of one measure.
-type deviationRank struct {
-	bins        [rankWindow]uint8 // of the recent samples: a ring
-	counts      [rankBins]int
-	next, total int
-}
-
-// rank records a sample by its bin, and returns the share of recent samples in lower bins.
-func (d *deviationRank) rank(bin int) float64 {
+// deviationRank is the paper's relative sample deviation (RSD). It records a
+// sample by its bin, and returns the share of recent samples in lower bins.
+func deviationRank(recent *ranking[int], bin int) float64 {
 	bin = min(bin, rankBins-1)
-	if d.total == rankWindow {
-		d.counts[d.bins[d.next]]--
-	} else {
-		d.total++
-	}
-	d.bins[d.next] = uint8(bin)
-	d.counts[bin]++
-	d.next = (d.next + 1) % rankWindow
-
-	below := 0
-	for _, count := range d.counts[:bin] {
-		below += count
-	}
-	return float64(below) / float64(d.total)
+	recent.add(bin)
+	return recent.below(bin)
 }

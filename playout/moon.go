@@ -25,12 +25,12 @@ type MoonConfig struct {
 func Moon(c MoonConfig) Policy {
 	c.Percentile = shareOr(c.Percentile, usualPercentile)
 	c.Head, c.Tail = positiveOr(c.Head, 4), positiveOr(c.Tail, 2)
-	return &perTalkspurt{estimator: &moon{config: c, delays: newRanking(positiveOr(c.Window, 10_000))}}
+	return &perTalkspurt{estimator: &moon{config: c, delays: newRanking[time.Duration](positiveOr(c.Window, 10_000))}}
 }
 
 type moon struct {
 	config      MoonConfig
-	delays      ranking
+	delays      ranking[time.Duration]
 	last        time.Duration
 	playing     time.Duration // the playout delay
 	inSpike     bool

@@ -10,7 +10,7 @@ import (
 func TestRankingAgreesWithSorting(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	for _, size := range []int{1, 2, 7, 64} {
-		r := newRanking(size)
+		r := newRanking[time.Duration](size)
 		var added []time.Duration
 		for i := range 3000 {
 			if i%1000 == 0 {

@@ -23,13 +23,13 @@ type PreviousOptimalConfig struct {
 func PreviousOptimal(c PreviousOptimalConfig) Policy {
 	return &perTalkspurt{repaired: true, estimator: &previousOptimal{
 		target: shareOr(c.Loss, usualTargetLoss),
-		delays: newRanking(talkspurtPackets),
+		delays: newRanking[time.Duration](talkspurtPackets),
 	}}
 }
 
 type previousOptimal struct {
 	target         float64
-	delays         ranking
+	delays         ranking[time.Duration]
 	sent, received int
 	optimum        time.Duration
 	started        bool

@@ -44,6 +44,8 @@ func newSalehi(c SalehiConfig, countLate bool) *salehi {
 		activeThreshold: shareOr(c.ActiveThreshold, 0.1),
 		history:         positiveOr(c.History, reorderWindow),
 		reordered:       newMovingSum(reorderWindow),
+		differences:     newRanking[int](rankWindow),
+		disorder:        newRanking[int](rankWindow),
 	}}
 	s.estimator = s
 	return s

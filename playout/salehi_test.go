@@ -92,19 +92,19 @@ func TestThresholdFollowsTheHistory(t *testing.T) {
 }
 
 func TestDeviationRank(t *testing.T) {
-	var r deviationRank
+	r := newRanking[int](rankWindow)
 	for i, step := range []struct {
 		bin  int
 		want float64
 	}{{3, 0}, {3, 0}, {7, 2.0 / 3}, {5, 2.0 / 4}, {99, 4.0 / 5}, {0, 0}} {
-		if got := r.rank(step.bin); got != step.want {
+		if got := deviationRank(&r, step.bin); got != step.want {
 			t.Errorf("sample %d: rank = %v, want %v", i, got, step.want)
 		}
 	}
 	for range rankWindow - 1 {
-		r.rank(10)
+		deviationRank(&r, 10)
 	}
-	if got := r.rank(10); got != 0 {
+	if got := deviationRank(&r, 10); got != 0 {
 		t.Errorf("rank = %v once the lower samples have left the window, want 0", got)
 	}
 }

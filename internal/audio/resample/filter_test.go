@@ -18,7 +18,8 @@ func tone(hz float64, rate, n int) []int16 {
 // response converts a tone, and splits the output into the gain of that tone,
 // late by exactly Delay, and the level of all else. Both are in dB.
 func response(r *Resampler, from, to int, hz float64) (gain, rest float64) {
-	r.Reset()
+	clear(r.window)
+	r.next, r.phase = 0, 0
 	out := r.Append(nil, tone(hz, from, from/25))
 	var ideal2, cross, out2, n float64
 	for i := to / 100; i < len(out); i++ { // the first 10 ms hold the onset

@@ -93,12 +93,6 @@ func (r *Resampler) Delay() time.Duration {
 	return time.Duration(r.filter.taps/2) * time.Second / time.Duration(r.from)
 }
 
-// Reset forgets the stream so far.
-func (r *Resampler) Reset() {
-	clear(r.window)
-	r.next, r.phase = 0, 0
-}
-
 func saturate(x float32) int16 {
 	// The offset makes the value positive, so that truncation rounds it.
 	rounded := int(float64(x)+(1<<20+0.5)) - 1<<20

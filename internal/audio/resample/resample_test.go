@@ -34,7 +34,7 @@ func TestChunkingDoesNotChangeTheOutput(t *testing.T) {
 		src := noise(random, 3000)
 		r := New(from, to)
 		want := r.Append(nil, src)
-		r.Reset()
+		r = New(from, to)
 		var got []int16
 		for given := 0; given < len(src); {
 			n := min(random.IntN(1<<random.IntN(11)), len(src)-given)
@@ -45,7 +45,7 @@ func TestChunkingDoesNotChangeTheOutput(t *testing.T) {
 			}
 		}
 		if !slices.Equal(got, want) {
-			t.Error("chunks after Reset differ from one call on a new Resampler")
+			t.Error("chunks differ from one call")
 		}
 	})
 }

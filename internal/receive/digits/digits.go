@@ -130,10 +130,18 @@ func (t *Tracker) Expire(now time.Duration) {
 	}
 }
 
+// Pressed returns the event that has begun and not yet ended, as far as it has come.
+func (t *Tracker) Pressed() (Digit, bool) {
+	if n := len(t.presses); n > 0 && !t.presses[n-1].reported {
+		return t.presses[n-1].Digit, true
+	}
+	return Digit{}, false
+}
+
 // finish reports the latest event, if that is still to do.
 func (t *Tracker) finish() {
-	if n := len(t.presses); n > 0 && !t.presses[n-1].reported {
-		t.presses[n-1].reported = true
-		t.Report(t.presses[n-1].Digit)
+	if digit, ok := t.Pressed(); ok {
+		t.presses[len(t.presses)-1].reported = true
+		t.Report(digit)
 	}
 }

@@ -42,11 +42,7 @@ func (p *Probation) Hold(at time.Duration, h Header, datagram []byte) []Held {
 	if len(p.held) == longestRun {
 		p.forget(0)
 	}
-	if len(p.held) < cap(p.held) {
-		p.held = p.held[:len(p.held)+1]
-	} else {
-		p.held = append(p.held, Held{})
-	}
+	p.held = slices.Grow(p.held, 1)[:len(p.held)+1]
 	last := &p.held[len(p.held)-1]
 	*last = Held{At: at, Header: h, Datagram: append(last.Datagram[:0], datagram...)}
 	p.ignored++

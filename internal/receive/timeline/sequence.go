@@ -53,4 +53,9 @@ func (s *sequence) add(n int64) (missing int) {
 }
 
 // lost returns how many numbers between the lowest and the highest have not arrived.
-func (s *sequence) lost() int64 { return s.highest - s.lowest + 1 - s.received }
+func (s *sequence) lost() int64 {
+	if s.received == 0 {
+		return 0
+	}
+	return s.highest - s.lowest + 1 - s.received
+}

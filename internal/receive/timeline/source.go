@@ -116,10 +116,3 @@ func (s *source) count(number int64) Verdict {
 	}
 	return Placed
 }
-
-func (s *source) lost() int64 {
-	if s.numbers.received == 0 {
-		return 0
-	}
-	return s.numbers.lost()
-}

@@ -76,7 +76,7 @@ func (t *Timeline) Place(at time.Duration, h Header) (Placement, Verdict) {
 // Restart makes a foreign packet the start of the stream's next source.
 func (t *Timeline) Restart(h Header) {
 	if t.started {
-		t.lostBefore += t.previous.lost()
+		t.lostBefore += t.previous.numbers.lost()
 		t.previous = t.current
 	}
 	t.current, t.started = newSource(h), true
@@ -227,7 +227,9 @@ func (t *Timeline) addJitter(change time.Duration) { t.jitter += (change.Abs() -
 func (t *Timeline) Jitter() time.Duration { return t.jitter }
 
 // Lost returns how many packets are missing from the sequence.
-func (t *Timeline) Lost() int64 { return t.lostBefore + t.previous.lost() + t.current.lost() }
+func (t *Timeline) Lost() int64 {
+	return t.lostBefore + t.previous.numbers.lost() + t.current.numbers.lost()
+}
 
 // Fastest returns the arrival time, less the media time, of the fastest packet.
 func (t *Timeline) Fastest() time.Duration { return t.baseline.fastest }
