@@ -1,7 +1,6 @@
 package main
 
 import (
-	"encoding/binary"
 	"errors"
 	"math/rand/v2"
 	"slices"
@@ -9,6 +8,7 @@ import (
 
 	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/codec"
+	"github.com/voxkeel/voxkeel/internal/analysis/trace"
 	"github.com/voxkeel/voxkeel/playout"
 )
 
@@ -66,9 +66,8 @@ func encode(speech []int16, payloadType uint8) (stream, error) {
 		if err != nil {
 			return stream{}, err
 		}
-		header := binary.BigEndian.AppendUint16([]byte{0x80, payloadType}, uint16(len(s.datagrams)))
-		header = binary.BigEndian.AppendUint32(header, uint32(at))
-		s.datagrams = append(s.datagrams, slices.Concat(header, []byte{0, 0, 0, 1}, payload[:n]))
+		header := trace.Header{PayloadType: payloadType, Sequence: len(s.datagrams), Send: time.Duration(len(s.datagrams)) * packetTime}
+		s.datagrams = append(s.datagrams, append(header.Append(nil), payload[:n]...))
 	}
 	return s, nil
 }

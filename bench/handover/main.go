@@ -4,16 +4,13 @@
 package main
 
 import (
-	"encoding/json"
 	"flag"
 	"fmt"
 	"os"
-	"os/exec"
-	"path/filepath"
 	"text/tabwriter"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/audio/wav"
+	"github.com/voxkeel/voxkeel/bench/internal/judge"
 )
 
 func main() {
@@ -27,20 +24,13 @@ func main() {
 }
 
 func run(speechPath string, placements int) error {
-	speech, err := readSpeech(speechPath)
+	speech, err := judge.ReadWAV(speechPath)
 	if err != nil {
 		return err
 	}
-	dir, err := os.MkdirTemp("", "handover")
-	if err != nil {
-		return err
+	if len(speech) < sentence {
+		return fmt.Errorf("%s: want at least 8 s of speech, not %d samples", speechPath, len(speech))
 	}
-	defer func() { _ = os.RemoveAll(dir) }()
-	judge := referee{dir: dir}
-	if said, err := exec.Command("go", "build", "-o", judge.path("referee"), "github.com/voxkeel/voxkeel/bench/referee").CombinedOutput(); err != nil {
-		return fmt.Errorf("building the referee: %w: %s", err, said)
-	}
-
 	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
 	fmt.Fprint(table, "codec\tbuffer\tbreak")
 	for _, s := range schemes {
@@ -59,11 +49,7 @@ func run(speechPath string, placements int) error {
 				if err != nil {
 					return err
 				}
-				listening, err := judge.rate(sent.clean, heard)
-				if err != nil {
-					return err
-				}
-				sum += listening
+				sum += judge.Rate(sent.clean, heard).Listening
 			}
 			fmt.Fprintf(table, "\t%.2f", sum/float64(placements))
 		}
@@ -87,37 +73,4 @@ func conditions() (all []condition) {
 		}
 	}
 	return all
-}
-
-func readSpeech(path string) ([]int16, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = file.Close() }()
-	pcm, fileRate, err := wav.Decode(file)
-	if err == nil && (fileRate != rate || len(pcm) < sentence) {
-		err = fmt.Errorf("%s: want at least 8 s at %d Hz, not %d samples at %d Hz", path, rate, len(pcm), fileRate)
-	}
-	return pcm, err
-}
-
-type referee struct{ dir string }
-
-func (r referee) path(name string) string { return filepath.Join(r.dir, name) }
-
-// rate returns the listening quality of heard. Both start at the same instant.
-func (r referee) rate(spoken, heard []int16) (float64, error) {
-	for name, pcm := range map[string][]int16{"spoken.wav": spoken, "heard.wav": heard} {
-		if err := os.WriteFile(r.path(name), wav.Encode(pcm, rate), 0o600); err != nil {
-			return 0, err
-		}
-	}
-	out, err := exec.Command(r.path("referee"), "-json", "-speech", r.path("spoken.wav"), "-heard", r.path("heard.wav")).Output()
-	if err != nil {
-		return 0, fmt.Errorf("running the referee: %w", err)
-	}
-	var verdict struct{ Listening float64 }
-	err = json.Unmarshal(out, &verdict)
-	return verdict.Listening, err
 }

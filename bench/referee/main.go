@@ -8,8 +8,12 @@ import (
 	"flag"
 	"fmt"
 	"os"
+	"path/filepath"
 	"strings"
 	"text/tabwriter"
+	"time"
+
+	"github.com/voxkeel/voxkeel/bench/internal/judge"
 )
 
 type options struct {
@@ -23,7 +27,7 @@ type options struct {
 type result struct {
 	Trace    string `json:"trace"`
 	Receiver string `json:"receiver"`
-	verdict
+	judge.Verdict
 	CPU float64 `json:"cpu_us_per_s"` // whole process, per second of the call
 }
 
@@ -52,16 +56,16 @@ func main() {
 }
 
 func run(o options, tracePaths []string) error {
-	speech, err := readWAV(o.speech)
+	speech, err := judge.ReadWAV(o.speech)
 	if err != nil {
 		return err
 	}
 	if o.heard != "" {
-		heard, err := readWAV(o.heard)
+		heard, err := judge.ReadWAV(o.heard)
 		if err != nil {
 			return err
 		}
-		return report(o, []result{{Trace: o.heard, verdict: judge(speech, heard)}})
+		return report(o, []result{{Trace: o.heard, Verdict: judge.Rate(speech, heard)}})
 	}
 	if len(tracePaths) == 0 || len(o.receivers) == 0 {
 		return errors.New("name at least one trace and one receiver (-r)")
@@ -81,13 +85,14 @@ func run(o options, tracePaths []string) error {
 		if strings.HasSuffix(path, ".events.csv") {
 			continue
 		}
-		t, err := readTrace(path, float64(o.seconds)*1000)
+		t, err := readTrace(path, time.Duration(max(1, o.seconds))*time.Second)
 		if err != nil {
 			return err
 		}
-		rows, err := contest(o, speech, t.repeated(o.repeat), dir)
+		name := strings.TrimSuffix(filepath.Base(path), ".csv")
+		rows, err := contest(o, speech, repeated(t, o.repeat), filepath.Join(dir, name))
 		if err != nil {
-			return fmt.Errorf("%s: %w", t.name, err)
+			return fmt.Errorf("%s: %w", name, err)
 		}
 		results = append(results, rows...)
 	}
