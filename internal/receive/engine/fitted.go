@@ -5,7 +5,7 @@ import "time"
 // These are the constants of the engine that were fitted to network traces. No
 // specification or paper gives them: those are in spec.go. To fit them again:
 //
-//	go run -C bench ./refit -fit '/traces/a/*.csv' -held-out '/traces/b/*.csv'
+//	bench/refit FOLDER HELD-OUT-FOLDER [CONSTANT...]
 //
 // That command edits this file, so each value is one number, or a whole number of milliseconds.
 
