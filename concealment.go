@@ -1,9 +1,6 @@
 package voxkeel
 
 import (
-	"fmt"
-	"slices"
-
 	"github.com/voxkeel/voxkeel/internal/audio/dsp"
 )
 
@@ -39,25 +36,10 @@ func (c Concealment) String() string { return nameOf(concealmentNames, "Concealm
 
 // MarshalText returns the concealment's name.
 func (c Concealment) MarshalText() ([]byte, error) {
-	if c < 0 || int(c) >= len(concealmentNames) {
-		return nil, fmt.Errorf("unknown concealment %d", int(c))
-	}
-	return []byte(concealmentNames[c]), nil
+	return marshalName(concealmentNames, "concealment", c)
 }
 
 // UnmarshalText sets the concealment from its name.
 func (c *Concealment) UnmarshalText(name []byte) error {
-	i := slices.Index(concealmentNames, string(name))
-	if i < 0 {
-		return fmt.Errorf("unknown concealment %q: want auto, silence, waveform or wsola", name)
-	}
-	*c = Concealment(i)
-	return nil
-}
-
-func nameOf(names []string, typeName string, value int) string {
-	if value < 0 || value >= len(names) {
-		return fmt.Sprintf("%s(%d)", typeName, value)
-	}
-	return names[value]
+	return unmarshalName(concealmentNames, "concealment", c, name)
 }

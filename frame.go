@@ -4,6 +4,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/voxkeel/voxkeel/internal/receive"
 	"github.com/voxkeel/voxkeel/internal/receive/engine"
 )
 
@@ -26,6 +27,10 @@ type Frame struct {
 
 	// Buffered is the audio that was left waiting after the frame.
 	Buffered time.Duration
+}
+
+func frameOf(r *receive.Receiver, f engine.Frame) Frame {
+	return Frame{Kind: FrameKind(f.Kind), MediaTime: f.MediaTime, Delay: f.Delay, Stretch: f.Stretch, Buffered: r.Engine.Buffered()}
 }
 
 // A FrameKind says what audio was made from.

@@ -1,13 +1,16 @@
 package voxkeel
 
 import (
+	"reflect"
 	"time"
 
+	"github.com/voxkeel/voxkeel/internal/receive"
 	"github.com/voxkeel/voxkeel/playout"
 )
 
 // A Hint is advice about the path, from the link layer or the routing. It is
-// one of the types below, which follow the link events of IEEE 802.21.
+// one of the types below, or a pointer to one. They follow the
+// link events of IEEE 802.21.
 //
 // A hint may be wrong, late or missing. That can cost a few seconds of extra
 // delay, but no speech.
@@ -78,3 +81,27 @@ func (Route) Kind() playout.HintKind { return playout.Route }
 
 // Kind returns [playout.Route].
 func (RouteProbe) Kind() playout.HintKind { return playout.Route }
+
+// giveHint finds a hint's value by a method, which a pointer to it has too, and so has a type that embeds it.
+func giveHint(r *receive.Receiver, now time.Time, hint Hint) {
+	if v := reflect.ValueOf(hint); !v.IsValid() || v.Kind() == reflect.Pointer && v.IsNil() {
+		return
+	}
+	switch h := hint.(type) {
+	case interface{ expected() time.Duration }:
+		r.HintBreak(now, hint.Kind(), h.expected())
+	case interface{ delay() time.Duration }:
+		r.HintRoute(now, h.delay())
+	case interface{ timestamp() uint32 }:
+		r.HintProbe(now, h.timestamp())
+	default:
+		r.HintBreak(now, hint.Kind(), 0)
+	}
+}
+
+func (h LinkGoingDown) expected() time.Duration    { return h.Expected }
+func (h HandoverImminent) expected() time.Duration { return h.Expected }
+func (h LinkDown) expected() time.Duration         { return h.Expected }
+func (h LinkParameters) expected() time.Duration   { return h.Handover }
+func (h Route) delay() time.Duration               { return h.Delay }
+func (h RouteProbe) timestamp() uint32             { return h.Timestamp }

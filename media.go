@@ -2,13 +2,13 @@ package voxkeel
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
-	"maps"
-	"slices"
 	"time"
 
 	"github.com/voxkeel/voxkeel/codec"
+	"github.com/voxkeel/voxkeel/internal/rtp/payloadtype"
+	"github.com/voxkeel/voxkeel/internal/send"
+	"github.com/voxkeel/voxkeel/internal/session"
 )
 
 // Media is what two ends have agreed on, as in an SDP answer. Nothing else is
@@ -53,7 +53,7 @@ type Format struct {
 	Codec codec.Codec
 
 	// ClockRate is that of the other kinds, in Hz. Zero means the first
-	// codec's, and 8000 for payload type 13.
+	// codec's, and 8000 for payload type 13 or where no codec is listed.
 	ClockRate int
 }
 
@@ -62,11 +62,11 @@ type FormatKind int
 
 // The kinds of format, with their names in SDP.
 const (
-	FormatAudio      FormatKind = iota // a codec
-	FormatNoise                        // "CN", comfort noise (RFC 3389); without it, silence is sent as audio
-	FormatDigits                       // "telephone-event" (RFC 4733)
-	FormatRedundancy                   // "red" (RFC 2198)
-	FormatParity                       // "x-voxkeel-rs", Reed-Solomon parity; it travels in RED, and needs that too
+	FormatAudio      = FormatKind(payloadtype.Audio)      // a codec
+	FormatNoise      = FormatKind(payloadtype.Noise)      // "CN", comfort noise (RFC 3389); without it, silence is sent as audio
+	FormatDigits     = FormatKind(payloadtype.Digits)     // "telephone-event" (RFC 4733)
+	FormatRedundancy = FormatKind(payloadtype.Redundancy) // "red" (RFC 2198)
+	FormatParity     = FormatKind(payloadtype.Parity)     // "x-voxkeel-rs", Reed-Solomon parity; it travels in RED, and needs that too
 )
 
 const (
@@ -75,105 +75,35 @@ const (
 	longestPacketTime = 60 * time.Millisecond
 )
 
-// withDefaults returns the media with every codec and clock rate filled in, or what is wrong with it.
-func (m Media) withDefaults() (_ Media, err error) {
+// internal returns the media with every codec and clock rate filled in, or what is wrong with it.
+func (m Media) internal() (session.Media, error) {
 	m.PacketTime = cmp.Or(m.PacketTime, defaultPacketTime)
-	if m.PacketTime < 0 || m.PacketTime > longestPacketTime || m.PacketTime%packetTimeStep != 0 {
-		return m, fmt.Errorf("PacketTime must be a multiple of %v up to %v, not %v", packetTimeStep, longestPacketTime, m.PacketTime)
-	}
 	if len(m.Send) == 0 {
 		m.Send = []Format{{}}
 	}
-	if m.Send, err = completeFormats(m.Send); err != nil {
-		return m, fmt.Errorf("Media.Send: %w", err)
-	}
 	if len(m.Receive) == 0 {
 		m.Receive = m.Send
-	} else if m.Receive, err = completeFormats(m.Receive); err != nil {
-		return m, fmt.Errorf("Media.Receive: %w", err)
 	}
-	return m, nil
+	media := session.Media{
+		Send:    send.Media{Formats: formatList(m.Send), PacketTime: m.PacketTime, Hold: m.Hold, InBandFEC: m.InBandFEC, Voxkeel: m.Voxkeel},
+		Receive: formatList(m.Receive), RapidFeedback: m.RapidFeedback, ExtendedReports: m.ExtendedReports,
+	}
+	if m.PacketTime < 0 || m.PacketTime > longestPacketTime || m.PacketTime%packetTimeStep != 0 {
+		return media, fmt.Errorf("PacketTime must be a multiple of %v up to %v, not %v", packetTimeStep, longestPacketTime, m.PacketTime)
+	}
+	if err := media.Send.Formats.CheckAgreed(); err != nil {
+		return media, fmt.Errorf("Media.Send: %w", err)
+	}
+	if err := media.Receive.CheckAgreed(); err != nil {
+		return media, fmt.Errorf("Media.Receive: %w", err)
+	}
+	return media, nil
 }
 
-func completeFormats(given []Format) ([]Format, error) {
-	all, clockRate := slices.Clone(given), 0
-	for i := range all {
-		f := &all[i]
-		if err := f.complete(all[:i]); err != nil {
-			return nil, fmt.Errorf("payload type %d: %w", f.PayloadType, err)
-		}
-		if f.Kind == FormatAudio {
-			clockRate = cmp.Or(clockRate, f.ClockRate)
-		}
-	}
-	if clockRate == 0 {
-		return nil, errors.New("there is no codec")
-	}
-	for i := range all {
-		all[i].ClockRate = cmp.Or(all[i].ClockRate, clockRate)
-	}
-	return all, nil
-}
-
-func (f *Format) complete(earlier []Format) error {
-	switch {
-	case f.PayloadType > maxPayloadType:
-		return fmt.Errorf("it is over RTP's limit of %d", maxPayloadType)
-	case f.PayloadType >= firstRTCPType && f.PayloadType <= lastRTCPType:
-		return fmt.Errorf("%d to %d cannot be told from RTCP", firstRTCPType, lastRTCPType)
-	case slices.ContainsFunc(earlier, func(g Format) bool { return g.PayloadType == f.PayloadType }):
-		return errors.New("it is given twice")
-	case f.Kind < FormatAudio || f.Kind > FormatParity:
-		return fmt.Errorf("unknown kind %d", f.Kind)
-	case f.Kind == FormatAudio:
-		if f.Codec == nil {
-			f.Codec, _ = codec.Static(f.PayloadType)
-		}
-		if err := checkCodec(f.Codec); err != nil {
-			return err
-		}
-		f.ClockRate = f.Codec.Info().ClockRate
-	case f.PayloadType == 0:
-		return errors.New("it belongs to PCMU")
-	case f.ClockRate != 0:
-		return checkClockRate(f.ClockRate)
-	case f.PayloadType == staticNoiseType:
-		f.ClockRate = minSampleRate
-	}
-	return nil
-}
-
-// find returns the first format to send of a kind, on the given clock unless that is zero.
-func (m Media) find(kind FormatKind, clockRate int) Format {
-	for _, f := range m.Send {
-		if f.Kind == kind && (clockRate == 0 || f.ClockRate == clockRate) {
-			return f
-		}
-	}
-	return Format{}
-}
-
-// accepting returns the configuration with more formats, each in place of any that had its payload type.
-func (c ReceiverConfig) accepting(formats []Format) ReceiverConfig {
-	codecs, digitTypes := map[uint8]codec.Codec{}, map[uint8]int{}
-	maps.Copy(codecs, c.Codecs)
-	maps.Copy(digitTypes, c.DigitTypes)
-	c.Codecs, c.DigitTypes = codecs, digitTypes
-	lists := map[FormatKind]*[]uint8{FormatNoise: &c.NoiseTypes, FormatRedundancy: &c.RedundancyTypes, FormatParity: &c.ParityTypes}
+func formatList(formats []Format) (list payloadtype.List) {
 	for _, f := range formats {
-		delete(codecs, f.PayloadType)
-		delete(digitTypes, f.PayloadType)
-		for _, list := range lists {
-			*list = slices.DeleteFunc(slices.Clone(*list), func(t uint8) bool { return t == f.PayloadType })
-		}
-		switch f.Kind {
-		case FormatAudio:
-			codecs[f.PayloadType] = f.Codec
-		case FormatDigits:
-			digitTypes[f.PayloadType] = f.ClockRate
-		default:
-			*lists[f.Kind] = append(*lists[f.Kind], f.PayloadType)
-		}
+		list = append(list, payloadtype.Format{PayloadType: f.PayloadType, Kind: payloadtype.Kind(f.Kind), Codec: f.Codec, ClockRate: f.ClockRate})
 	}
-	return c
+	list.Complete()
+	return list
 }

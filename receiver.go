@@ -1,17 +1,24 @@
 package voxkeel
 
 import (
-	"fmt"
 	"time"
 
-	"github.com/pion/rtp"
+	"github.com/voxkeel/voxkeel/internal/receive"
+	"github.com/voxkeel/voxkeel/internal/util/problem"
+)
 
-	"github.com/voxkeel/voxkeel/internal/audio/dsp"
-	"github.com/voxkeel/voxkeel/internal/receive/digits"
-	"github.com/voxkeel/voxkeel/internal/receive/engine"
-	"github.com/voxkeel/voxkeel/internal/receive/timeline"
-	"github.com/voxkeel/voxkeel/internal/rtp/fec"
-	"github.com/voxkeel/voxkeel/playout"
+// The errors of [Receiver.Push], for use with [errors.Is]. Playout goes on after any of them.
+var (
+	// ErrMalformed is for a datagram that is not RTP, whose payload its codec
+	// rejects, or which is past the limits of 65,535 bytes and 1 s of audio.
+	ErrMalformed = receive.ErrMalformed
+
+	// ErrUnknownPayloadType is for a payload type that is neither static nor in the [ReceiverConfig].
+	ErrUnknownPayloadType = receive.ErrUnknownPayloadType
+
+	// ErrBufferFull is for a packet that comes while 2 minutes or 8 MiB of
+	// audio are waiting. It can be pushed again once some has been pulled.
+	ErrBufferFull = receive.ErrBufferFull
 )
 
 // A Receiver turns one RTP stream into steady audio. Give it each packet as it
@@ -22,138 +29,53 @@ import (
 //
 // A Receiver is not safe for concurrent use. Once its buffers have grown to
 // the stream's needs, Push and Pull allocate nothing.
-type Receiver struct {
-	engine    *engine.Engine
-	rate      dsp.Rate
-	formats   formats
-	probation timeline.Probation
-	digits    digits.Tracker
-	onDigit   func(Digit)
-
-	origin  time.Time // of the first call
-	started bool
-	now     time.Duration
-
-	packet    rtp.Packet  // reused, for the sake of its slices
-	blocks    []fec.Block // likewise
-	clockRate int         // of the latest audio
-
-	restorer *fec.Restorer // nil unless parity is expected
-
-	received, duplicated, rejected int64
-}
+type Receiver struct{ core *receive.Receiver }
 
 // NewReceiver returns a receiver, or an error that names the setting that is wrong.
 func NewReceiver(config ReceiverConfig) (*Receiver, error) {
-	config, err := config.withDefaults()
+	settings, err := config.internal()
 	if err != nil {
-		return nil, fmt.Errorf("voxkeel: %w", err)
+		return nil, problem.Public(err)
 	}
-	r := &Receiver{rate: dsp.Rate(config.SampleRate), onDigit: config.OnDigit, clockRate: minSampleRate}
-	if r.formats, err = newFormats(config); err != nil {
-		return nil, fmt.Errorf("voxkeel: %w", err)
+	core, err := receive.New(settings)
+	if err != nil {
+		return nil, problem.Public(err)
 	}
-	r.digits.Report = r.reportDigit
-	r.expectParity(len(config.ParityTypes) > 0)
-	r.engine = engine.New(engine.Config{
-		Rate:         r.rate,
-		Policy:       config.Policy,
-		MinDelay:     config.MinDelay,
-		MaxDelay:     config.MaxDelay,
-		NetworkDelay: config.NetworkDelay,
-		Method:       dsp.Method(config.Concealment),
-		PlayBest:     config.PlayBest,
-		OnFate:       r.fateReporter(config.OnPacket),
-	})
-	return r, nil
+	return &Receiver{core}, nil
+}
+
+// Push takes in one RTP packet that has arrived now. It copies what it keeps,
+// so the caller may reuse datagram.
+//
+// A duplicate, a late packet and a packet of another stream are no errors;
+// [Stats] counts them. Another stream takes over when the present one stops.
+func (r *Receiver) Push(now time.Time, datagram []byte) error {
+	return r.core.Push(now, datagram, receive.Live)
+}
+
+// PushLate is Push for a packet that was stored on its way, as through an
+// outage. Give such packets in order, and before any that were sent after them.
+//
+// It is played however late it is, within MaxDelay, and its lateness does not
+// count as the path's. The receiver then catches up, by shortening pauses and
+// by playing speech up to 1.5 times as fast.
+func (r *Receiver) PushLate(now time.Time, datagram []byte) error {
+	return r.core.Push(now, datagram, receive.Stored)
 }
 
 // Pull fills pcm, which may have any length, with the audio that starts to
-// play now. Audio that has waited over a second for a call to Pull is stale,
-// and is discarded.
+// play now. If the caller stops pulling for over 500 ms, the audio that comes
+// meanwhile goes stale, and is discarded.
 func (r *Receiver) Pull(now time.Time, pcm []int16) Frame {
-	at := r.advance(now)
-	r.digits.Expire(at)
-	f := r.engine.Pull(at, pcm)
-	return Frame{Kind: FrameKind(f.Kind), MediaTime: f.MediaTime, Delay: f.Delay, Stretch: f.Stretch, Buffered: r.engine.Buffered()}
+	return frameOf(r.core, r.core.Pull(now, pcm))
 }
 
 // Hint passes on advice about the path. It ignores a nil hint.
-func (r *Receiver) Hint(now time.Time, hint Hint) {
-	if hint == nil {
-		return
-	}
-	h := playout.Hint{Kind: hint.Kind(), At: r.advance(now)}
-	switch hint := hint.(type) {
-	case LinkGoingDown:
-		h.Expected = hint.Expected
-	case HandoverImminent:
-		h.Expected = hint.Expected
-	case LinkDown:
-		h.Expected = hint.Expected
-	case LinkParameters:
-		h.Expected = hint.Handover
-	case Route:
-		h.Transit = min(max(0, hint.Delay), longestHint) - r.engine.NetworkDelay()
-	case RouteProbe:
-		var known bool
-		if h.Transit, known = r.engine.Timeline().Transit(h.At, hint.Timestamp); !known {
-			return
-		}
-	}
-	h.Expected = min(max(0, h.Expected), longestHint)
-	r.engine.Hint(h)
-}
-
-// longestHint keeps arithmetic on an absurd hint from overflowing.
-const longestHint = time.Hour
+func (r *Receiver) Hint(now time.Time, hint Hint) { giveHint(r.core, now, hint) }
 
 // SetNetworkDelay corrects [ReceiverConfig.NetworkDelay], for example to half
 // of the least round trip that RTCP has measured. It is held between 0 and 10 s.
-func (r *Receiver) SetNetworkDelay(delay time.Duration) {
-	r.engine.SetNetworkDelay(min(max(0, delay), longestDelay))
-}
+func (r *Receiver) SetNetworkDelay(delay time.Duration) { r.core.SetNetworkDelay(delay) }
 
-// longestStep bounds how far time moves between two calls, so that a clock
-// that is set by decades cannot overflow the sums of durations.
-const longestStep = 24 * time.Hour
-
-// advance returns now on the receiver's own clock, which starts at zero and never goes back.
-func (r *Receiver) advance(now time.Time) time.Duration {
-	at := now.Sub(r.origin)
-	if !r.started || at > r.now+longestStep || at < r.now-clockSetBack {
-		at = r.now
-		if r.started && now.After(r.origin.Add(r.now)) {
-			at += longestStep
-		}
-		r.origin, r.started = now.Add(-at), true
-	}
-	r.now = max(r.now, at)
-	return r.now
-}
-
-// A time this far back is a clock that was set, not two callers that raced.
-const clockSetBack = time.Second
-
-func (r *Receiver) reportDigit(d digits.Digit) {
-	if r.onDigit != nil {
-		r.onDigit(Digit{Event: d.Event, Began: r.origin.Add(d.Began), Duration: d.Duration})
-	}
-}
-
-func (r *Receiver) fateReporter(onPacket func(PacketFate)) func(engine.Fate) {
-	if onPacket == nil {
-		return nil
-	}
-	return func(f engine.Fate) {
-		onPacket(PacketFate{
-			Outcome:   Outcome(f.Outcome),
-			Timestamp: f.Timestamp,
-			MediaTime: f.Start,
-			Duration:  f.Duration,
-			Arrived:   r.origin.Add(f.Arrival),
-			Waited:    f.Waited,
-			Recovered: f.Recovered,
-		})
-	}
-}
+// Stats returns the figures so far.
+func (r *Receiver) Stats() Stats { return statsOf(r.core) }

@@ -1,10 +1,6 @@
 package voxkeel
 
 import (
-	"fmt"
-	"slices"
-	"strings"
-
 	"github.com/voxkeel/voxkeel/internal/send/adapt"
 )
 
@@ -61,20 +57,4 @@ func (m Method) MarshalText() ([]byte, error) { return marshalName(methodNames, 
 // UnmarshalText sets the method from its name.
 func (m *Method) UnmarshalText(name []byte) error {
 	return unmarshalName(methodNames, "method", m, name)
-}
-
-func marshalName[T ~int](names []string, what string, value T) ([]byte, error) {
-	if value < 0 || int(value) >= len(names) {
-		return nil, fmt.Errorf("unknown %s %d", what, int(value))
-	}
-	return []byte(names[value]), nil
-}
-
-func unmarshalName[T ~int](names []string, what string, value *T, name []byte) error {
-	i, last := slices.Index(names, string(name)), len(names)-1
-	if i < 0 {
-		return fmt.Errorf("unknown %s %q: want %s or %s", what, name, strings.Join(names[:last], ", "), names[last])
-	}
-	*value = T(i)
-	return nil
 }

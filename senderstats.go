@@ -1,10 +1,9 @@
 package voxkeel
 
 import (
-	"fmt"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/send/adapt"
+	"github.com/voxkeel/voxkeel/internal/send"
 )
 
 // SenderStats describe the stream that is sent. Rates are in bits a second, with all headers.
@@ -23,7 +22,7 @@ type SenderStats struct {
 
 	// Redundancy describes the redundancy in use: "none", "in-band", a
 	// Reed-Solomon code such as "rs(3,2)", or copies by how many packets later
-	// they travel, such as "red +1 GSM, +3 PCMU". It is for people to read.
+	// they travel, such as "red +1 GSM, +3 PCMU". It is for people to read: a program has FEC and InBandFEC.
 	Redundancy string
 
 	// Rate is what those take during speech, and AllowedRate what congestion control allows.
@@ -44,33 +43,36 @@ type SenderStats struct {
 
 	// LastReport is when the peer last reported on the stream, or the zero time.
 	LastReport time.Time
+
+	// FEC is the redundancy that packets carry at present: FECOff, FECRED or
+	// FECReedSolomon. InBandFEC says that the codec carries its own instead.
+	FEC       FEC
+	InBandFEC bool
 }
 
-// Stats returns the figures so far.
-func (s *Sender) Stats() SenderStats {
-	plan := s.control.Plan()
+func senderStatsOf(s *send.Sender) SenderStats {
+	plan, fec := s.Control.Plan(), FECOff
+	if plan.K > 0 {
+		fec = FECReedSolomon
+	} else if len(plan.Sent()) > 0 {
+		fec = FECRED
+	}
 	return SenderStats{
-		SSRC:                s.stream.SSRC,
-		PacketsSent:         s.stream.Packets,
-		BytesSent:           s.stream.WireBytes,
-		RedundancyBytesSent: s.stream.RedundancyBytes,
-		Codec:               s.codingName(plan.Primary),
-		Redundancy:          plan.Redundancy(s.codingName),
-		Rate:                s.control.Cost(),
-		AllowedRate:         s.control.Allowed(),
-		PlayoutDelay:        s.control.Wait().Delay,
-		Loss:                s.control.Loss(),
+		SSRC:                s.Stream.SSRC,
+		PacketsSent:         s.Stream.Packets,
+		BytesSent:           s.Stream.WireBytes,
+		RedundancyBytesSent: s.Stream.RedundancyBytes,
+		Codec:               s.CodingName(plan.Primary),
+		Redundancy:          plan.Redundancy(s.CodingName),
+		Rate:                s.Control.Cost(),
+		AllowedRate:         s.Control.Allowed(),
+		PlayoutDelay:        s.Control.Wait().Delay,
+		Loss:                s.Control.Loss(),
 		ResidualLoss:        plan.Residual,
-		RoundTrip:           s.control.RoundTrip(),
-		PeerRating:          s.peerRating,
-		LastReport:          s.heard,
+		RoundTrip:           s.Control.RoundTrip(),
+		PeerRating:          s.PeerRating,
+		LastReport:          s.LastReport,
+		FEC:                 fec,
+		InBandFEC:           plan.InBand,
 	}
-}
-
-func (s *Sender) codingName(coding adapt.Coding) string {
-	c := s.codecs[coding.Codec]
-	if c.Least == c.Most {
-		return c.Info().Name
-	}
-	return fmt.Sprintf("%s %.0fk", c.Info().Name, float64(coding.Bitrate)/1000)
 }

@@ -1,13 +1,9 @@
 package voxkeel
 
 import (
-	"cmp"
-	"math"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/receive/engine"
 	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
-	"github.com/voxkeel/voxkeel/quality"
 )
 
 // SessionStats describe a call. Rating, Delay, Loss and Concealed are of what
@@ -36,92 +32,14 @@ type SessionStats struct {
 
 // Stats returns the figures so far.
 func (s *Session) Stats() SessionStats {
-	call := s.meter.call(s.receiver)
+	core := s.core()
+	call, played := core.Heard()
 	stats := SessionStats{
-		Sender: s.sender.Stats(), Receiver: s.receiver.Stats(),
-		Loss: s.reception.Gilbert().Loss(), Concealed: call.Loss, PeerLeft: s.peerLeft,
+		Sender: senderStatsOf(core.Sender()), Receiver: statsOf(core.Receiver()),
+		Loss: core.Loss(), Concealed: call.Loss, PeerLeft: core.PeerLeft(),
 	}
-	if s.meter.emitted > 0 {
+	if played {
 		stats.Rating, stats.Delay = feedback.Rating(call), call.Delay
 	}
 	return stats
-}
-
-// conditions returns what the VoIP metrics report.
-func (s *Session) conditions() feedback.Conditions {
-	stats := s.receiver.Stats()
-	return feedback.Conditions{
-		Expected:   stats.PacketsReceived + stats.PacketsLost,
-		Lost:       stats.PacketsLost - stats.PacketsRecovered,
-		Discarded:  stats.PacketsDiscarded,
-		PacketTime: s.meter.packetTime,
-		RoundTrip:  s.sender.control.RoundTrip(),
-		Buffer:     stats.Delay,
-		MostBuffer: s.meter.longest,
-		Limit:      cmp.Or(s.listening.MaxDelay, math.MaxInt64),
-		Call:       s.meter.call(s.receiver),
-	}
-}
-
-// The rating follows about this much speech: long enough to hold a few losses.
-const ratedSpeech = 10 * time.Second
-
-// A meter follows what the listener hears.
-type meter struct {
-	bursts     feedback.Bursts
-	track      *engine.Track
-	codec      quality.Codec
-	packetTime time.Duration
-	longest    time.Duration // playout delay
-
-	emitted, concealed time.Duration // the engine's totals, as far as they have been counted
-	speech, missed     float64       // decaying sums, in packets
-	gaps               float64
-}
-
-// arrived notes the codec and the length of the packet that the receiver has just taken.
-func (m *meter) arrived(r *Receiver) {
-	primary, _, err := r.unwrap()
-	if err != nil {
-		return
-	}
-	f, _ := r.formats.find(primary.PayloadType)
-	if f.track == nil {
-		return
-	}
-	if f.track != m.track {
-		info := f.track.Info()
-		m.track = f.track
-		m.codec, _ = quality.CodecNamed(info.Name, info.SampleRate)
-	}
-	if length, err := f.track.Duration(primary.Payload); err == nil && length > 0 {
-		m.packetTime = length
-	}
-}
-
-// pulled counts the packets' worth of audio that has been played or concealed since the last call.
-func (m *meter) pulled(r *Receiver, frame Frame) {
-	if m.packetTime == 0 {
-		return
-	}
-	totals := r.engine.Totals()
-	heard, lost := (totals.Emitted - m.emitted).Truncate(m.packetTime), (totals.Concealed - m.concealed).Truncate(m.packetTime)
-	if heard+lost == 0 {
-		return
-	}
-	m.emitted, m.concealed, m.longest = m.emitted+heard, m.concealed+lost, max(m.longest, frame.Delay)
-	played, missed := int64(heard/m.packetTime), int64(lost/m.packetTime)
-	m.bursts.Missed(missed)
-	m.bursts.Played(played)
-	keep := math.Exp(-float64(heard+lost) / float64(ratedSpeech))
-	m.speech, m.missed, m.gaps = keep*m.speech+float64(played+missed), keep*m.missed+float64(missed), keep*m.gaps+float64(min(missed, 1))
-}
-
-func (m *meter) call(r *Receiver) quality.Call {
-	c := quality.Call{Delay: r.engine.NetworkDelay() + m.packetTime + r.engine.Delay(), Codec: m.codec}
-	if m.gaps > 0 {
-		c.Loss = m.missed / m.speech
-		c.BurstRatio = max(1, m.missed/m.gaps*(1-c.Loss))
-	}
-	return c
 }

@@ -1,6 +1,10 @@
 package voxkeel
 
-import "time"
+import (
+	"time"
+
+	"github.com/voxkeel/voxkeel/internal/receive"
+)
 
 // Stats are a receiver's figures since it was made. Names and meanings follow
 // RTCInboundRtpStreamStats in the W3C's WebRTC statistics where those exist.
@@ -64,29 +68,28 @@ type Stats struct {
 	Buffered time.Duration
 }
 
-// Stats returns the figures so far.
-func (r *Receiver) Stats() Stats {
-	totals, line := r.engine.Totals(), r.engine.Timeline()
-	samples := func(d time.Duration) int64 { return r.rate.Count(d) }
+func statsOf(r *receive.Receiver) Stats {
+	totals, line := r.Engine.Totals(), r.Engine.Timeline()
+	rate := r.Config().Engine.Rate
 	return Stats{
-		PacketsReceived:                r.received,
+		PacketsReceived:                r.Received,
 		PacketsLost:                    line.Lost(),
-		PacketsDuplicated:              r.duplicated,
+		PacketsDuplicated:              r.Duplicated,
 		PacketsDiscarded:               totals.Late + totals.Discarded,
 		PacketsLate:                    totals.Late,
 		PacketsRecovered:               totals.Recovered,
-		PacketsRejected:                r.rejected,
-		PacketsIgnored:                 r.probation.Ignored(),
+		PacketsRejected:                r.Rejected,
+		PacketsIgnored:                 r.Ignored(),
 		Jitter:                         line.Jitter(),
-		JitterBufferDelay:              totals.Waited * float64(r.rate),
-		JitterBufferEmittedCount:       samples(totals.Emitted),
+		JitterBufferDelay:              totals.Waited * float64(rate),
+		JitterBufferEmittedCount:       rate.Count(totals.Emitted),
 		TotalSamplesReceived:           totals.Pulled,
-		ConcealedSamples:               samples(totals.Concealed),
+		ConcealedSamples:               rate.Count(totals.Concealed),
 		ConcealmentEvents:              totals.Gaps,
-		InsertedSamplesForDeceleration: samples(totals.Inserted),
-		RemovedSamplesForAcceleration:  samples(totals.Removed),
-		Delay:                          r.engine.Delay(),
-		TargetDelay:                    r.engine.Target(),
-		Buffered:                       r.engine.Buffered(),
+		InsertedSamplesForDeceleration: rate.Count(totals.Inserted),
+		RemovedSamplesForAcceleration:  rate.Count(totals.Removed),
+		Delay:                          r.Engine.Delay(),
+		TargetDelay:                    r.Engine.Target(),
+		Buffered:                       r.Engine.Buffered(),
 	}
 }

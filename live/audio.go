@@ -29,7 +29,7 @@ func (c *Call) WriteNow(pcm []int16) error {
 	c.mu.Lock()
 	err := ErrEnded
 	if !c.ended {
-		err = c.session.Write(time.Now(), pcm)
+		err = c.leg.Session.Write(time.Now(), pcm)
 	}
 	c.mu.Unlock()
 	if err == nil {
@@ -57,7 +57,7 @@ func (c *Call) Read(pcm []int16) (int, error) {
 func (c *Call) ReadNow(pcm []int16) voxkeel.Frame {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	frame := c.session.Pull(time.Now(), pcm)
+	frame := c.leg.Session.Pull(time.Now(), pcm)
 	c.tone.mixInto(pcm)
 	return frame
 }

@@ -5,6 +5,9 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/voxkeel/voxkeel/internal/call/leg"
+	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
+
 	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/internal/rtp/peerfilter"
 	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
@@ -79,19 +82,9 @@ type Arrival struct {
 	Bytes, Packet []byte
 }
 
-func (p Peer) forFilter() peerfilter.Peer {
-	return peerfilter.Peer{
+func (p Peer) terms(media voxkeel.Media) leg.Terms {
+	return leg.Terms{Media: media, Bundles: fallback.Address(p.Bundles), Peer: peerfilter.Peer{
 		RTP: p.RTP, RTCP: cmp.Or(p.RTCP, netip.AddrPortFrom(p.RTP.Addr(), p.RTP.Port()+1)), Alternate: p.Alternate,
 		Suite: srtp.Suite(p.SRTP.Suite), LocalKey: p.SRTP.LocalKey, RemoteKey: p.SRTP.RemoteKey,
-	}
-}
-
-// overhead returns the bytes that a packet gains on its way to the peer.
-func (p Peer) overhead() int {
-	const udpOverIPv4, udpOverIPv6 = 28, 48
-	tag := srtp.Suite(p.SRTP.Suite).Overhead()
-	if p.RTP.Addr().Unmap().Is6() {
-		return udpOverIPv6 + tag
-	}
-	return udpOverIPv4 + tag
+	}}
 }

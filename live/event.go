@@ -4,6 +4,8 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
+
 	"github.com/voxkeel/voxkeel"
 )
 
@@ -89,8 +91,11 @@ type Stats struct {
 func (c *Call) Stats() Stats {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	f := c.leg.Fallback()
 	return Stats{
-		SessionStats: c.session.Stats(), Fallback: c.fallbackStats(),
-		Peer: c.filter.Destination(), LastHeard: c.heard, Refused: c.refused, Unsent: c.unsent.Load(),
+		SessionStats: c.leg.Session.Stats(), Peer: c.leg.Destination(), LastHeard: c.leg.Presence().Heard, Refused: c.leg.Refused(), Unsent: c.unsent.Load(),
+		Fallback: FallbackStats{
+			On: f.On, InBundles: f.Cause != fallback.Live, Switches: f.Switches, Undelivered: f.Undelivered, Behind: f.Behind, PeerLeft: f.PeerLeft,
+		},
 	}
 }

@@ -1,18 +1,15 @@
 package live
 
 import (
-	"errors"
-	"net"
 	"net/netip"
 	"time"
+
+	"github.com/voxkeel/voxkeel/internal/call/leg"
 
 	"github.com/voxkeel/voxkeel/internal/rtp/peerfilter"
 )
 
 const (
-	// The session wants to be asked for reports at least this often.
-	reportTick = 100 * time.Millisecond
-
 	// Room for a jumbo frame. A datagram that fills it may have been cut, and is refused.
 	datagramRoom = 9 << 10
 
@@ -23,18 +20,22 @@ const (
 	errorPause = time.Millisecond
 )
 
-// report sends RTCP when it is due, also while nothing is written, until the call is stopped.
-func (c *Call) report() {
-	tick := time.NewTicker(reportTick)
-	defer tick.Stop()
+// run runs the leg at each of its deadlines, until the call is stopped.
+func (c *Call) run() {
 	for {
 		select {
 		case <-c.stopping:
 			return
-		case <-tick.C:
+		case <-c.timer.C:
 			c.send()
-			c.followFallback()
 		}
+	}
+}
+
+// wakeIfDue has the leg run if it has just found something to do. It needs c.mu.
+func (c *Call) wakeIfDue() {
+	if time.Until(c.leg.Deadline()) <= 0 {
+		c.timer.Reset(0)
 	}
 }
 
@@ -42,95 +43,63 @@ func (c *Call) report() {
 func (c *Call) send() {
 	c.sending.Lock()
 	defer c.sending.Unlock()
-	for conn, to := c.next(); conn != nil; conn, to = c.next() {
+	for d, due := c.next(); due; d, due = c.next() {
+		conn := c.ports.conns[0]
+		if d.RTCPPort {
+			conn = c.ports.conns[len(c.ports.conns)-1]
+		}
 		_ = conn.SetWriteDeadline(time.Now().Add(sendTimeout))
-		if _, err := conn.WriteToUDPAddrPort(c.wire, to); err != nil {
+		if _, err := conn.WriteToUDPAddrPort(d.Bytes, d.To); err != nil {
 			c.unsent.Add(1)
 		}
 	}
 }
 
-// next puts a datagram in c.wire and returns its socket, or nil if none is due.
-func (c *Call) next() (*net.UDPConn, netip.AddrPort) {
+// next returns the leg's next datagram, in c.wire. When there is none it sets the timer.
+func (c *Call) next() (leg.Datagram, bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for {
-		rtcp, due := c.nextEncrypted(time.Now())
-		if !due {
-			return nil, netip.AddrPort{}
-		}
-		to, ok := c.filter.Route(rtcp)
-		if !ok || len(c.wire) == 0 {
-			continue
-		}
-		if rtcp && !c.filter.Multiplexed() {
-			return c.ports.rtcp, to
-		}
-		return c.ports.rtp, to
+	now := time.Now()
+	d, due := c.leg.Next(now)
+	if !due {
+		c.announceFallback(now)
+		c.timer.Reset(time.Until(c.leg.Deadline()))
 	}
-}
-
-// nextEncrypted puts a datagram in c.wire, or nothing if it cannot be sent.
-func (c *Call) nextEncrypted(now time.Time) (rtcp, due bool) {
-	if c.bundles == nil {
-		datagram, due := c.session.Next(now)
-		if !due {
-			return false, false
-		}
-		wire, _, ok := c.filter.Out(c.wire, datagram.Bytes, datagram.RTCP)
-		if c.wire = c.wire[:0]; ok {
-			c.wire = wire
-		}
-		return datagram.RTCP, true
-	}
-	datagram, due := c.bundles.Next(now)
-	if c.wire = append(c.wire[:0], datagram.Bytes...); !due {
-		c.bundles.ship(now)
-	}
-	return datagram.RTCP, due
+	c.wire = append(c.wire[:0], d.Bytes...)
+	d.Bytes = c.wire
+	return d, due
 }
 
 // receive reads a socket until it is closed.
-func (c *Call) receive(conn *net.UDPConn) {
-	buffer, opened, to := make([]byte, datagramRoom), make([]byte, datagramRoom), addressOf(conn)
+func (c *Call) receive(conn packetConn) {
+	buffer, plain, to := make([]byte, datagramRoom), make([]byte, datagramRoom), addrPortOf(conn.LocalAddr())
 	for {
 		n, from, err := conn.ReadFromUDPAddrPort(buffer)
 		switch {
-		case errors.Is(err, net.ErrClosed):
+		case err != nil && (c.ports.closed.Load() || isClosed(err)):
 			return
 		case err != nil: // some systems report an earlier datagram's fate here
 			time.Sleep(errorPause)
 			continue
 		}
 		arrival := Arrival{Time: time.Now(), From: netip.AddrPortFrom(from.Addr().Unmap(), from.Port()), To: to, Bytes: buffer[:n]}
-		if arrival.Packet = c.admit(arrival, opened); c.onArrival != nil {
+		if arrival.Packet = c.admit(arrival, plain); c.onArrival != nil {
 			c.onArrival(arrival)
 		}
 	}
 }
 
-// admit gives the session the packet in a datagram and returns it, or nil if it is refused.
-func (c *Call) admit(arrival Arrival, opened []byte) []byte {
+// admit gives the leg a datagram. It returns the packet in it, or nil if it is refused.
+func (c *Call) admit(arrival Arrival, room []byte) []byte {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	packet, verdict := []byte(nil), peerfilter.Refused
-	if len(arrival.Bytes) < datagramRoom {
-		packet, verdict = c.filter.In(opened, arrival.Bytes, arrival.From)
+	if len(arrival.Bytes) == datagramRoom {
+		arrival.From = netip.AddrPort{} // which is no peer's
 	}
-	switch verdict {
-	case peerfilter.Refused:
-		c.refused++
-		return nil
-	case peerfilter.Moved:
+	packet, verdict := c.leg.Receive(arrival.Time, arrival.Bytes, arrival.From, room)
+	if verdict == peerfilter.Moved {
 		c.emit(Event{Kind: EventPeerMoved, Address: arrival.From.Addr()})
-		c.session.SendProbe() // our packets take a new route too
-	case peerfilter.Admitted:
 	}
-	c.heard = arrival.Time
-	if c.bundles != nil {
-		_ = c.bundles.Push(arrival.Time, packet) // counted in the statistics
-	} else {
-		_ = c.session.Push(arrival.Time, packet)
-	}
+	c.wakeIfDue()
 	return packet
 }

@@ -28,7 +28,8 @@ type NodeConfig struct {
 	Neighbours []string
 	Via        string
 
-	// Codecs lets the inbox play calls of an earlier run that used Opus, or a codec of your own.
+	// Codecs lets the inbox play calls of an earlier run that used Opus, or a codec
+	// of your own. Give one for each sample rate that those calls may have had.
 	Codecs []codec.Codec
 
 	// OnMessage, unless nil, is told of each new file in the inbox. OnError is told,
@@ -50,7 +51,9 @@ type Message struct {
 
 // A Node stores and carries the bundles of any number of calls, and goes on
 // after they have ended. It is safe for concurrent use.
-type Node struct{ store *callstore.Store }
+type Node callstore.Handle
+
+func (n *Node) store() *callstore.Store { return (*callstore.Handle)(n).Store() }
 
 // OpenNode starts a node, which carries on with whatever an earlier run left undone.
 func OpenNode(config NodeConfig) (*Node, error) {
@@ -65,7 +68,7 @@ func OpenNode(config NodeConfig) (*Node, error) {
 	if err != nil {
 		return nil, fmt.Errorf("live: %w", err)
 	}
-	return &Node{c}, nil
+	return (*Node)(c.Handle()), nil
 }
 
 // A BundleAddress is where one end of a call takes bundles, as in an a=dam line of SDP.
@@ -82,10 +85,10 @@ type BundleAddress struct {
 }
 
 // NewAddress returns the address for one call, to be given to the peer.
-func (n *Node) NewAddress() BundleAddress { return BundleAddress(n.store.NewAddress()) }
+func (n *Node) NewAddress() BundleAddress { return BundleAddress(n.store().NewAddress()) }
 
 // Undelivered returns how many bundles of speech no other node has yet.
-func (n *Node) Undelivered() int { return n.store.Undelivered() }
+func (n *Node) Undelivered() int { return n.store().Undelivered() }
 
 // Close stops the node. Close its calls first. What is undelivered stays in the spool for the next run.
-func (n *Node) Close() error { return n.store.Close() }
+func (n *Node) Close() error { return n.store().Close() }

@@ -15,11 +15,11 @@ const addressTick = 200 * time.Millisecond
 // Hint passes on advice about the path, as [voxkeel.Receiver.Hint] does. If it
 // says that the route has changed, the peer is sent a probe.
 func (c *Call) Hint(hint voxkeel.Hint) {
-	if hint == nil {
+	if isNil(hint) {
 		return
 	}
 	c.mu.Lock()
-	c.session.Hint(time.Now(), hint)
+	c.leg.Session.Hint(time.Now(), hint)
 	c.mu.Unlock()
 	if kind := hint.Kind(); kind == playout.LinkUp || kind == playout.HandoverImminent || kind == playout.Route {
 		c.SendProbe()
@@ -30,7 +30,7 @@ func (c *Call) Hint(hint voxkeel.Hint) {
 // peer's route hint. The call does so by itself when it learns of a new route.
 func (c *Call) SendProbe() {
 	c.mu.Lock()
-	c.session.SendProbe()
+	c.leg.SendProbe(time.Now())
 	c.mu.Unlock()
 	c.send()
 }
@@ -48,7 +48,7 @@ func (c *Call) takeHints(hints <-chan voxkeel.Hint) {
 // currentRoute returns the address that packets leave from, or the zero value if they cannot.
 func (c *Call) currentRoute() netip.Addr {
 	c.mu.Lock()
-	peer := c.filter.Destination()
+	peer := c.leg.Destination()
 	c.mu.Unlock()
 	if !peer.IsValid() {
 		return netip.Addr{}

@@ -6,6 +6,8 @@ import (
 	"math"
 	"net"
 	"net/netip"
+	"sync/atomic"
+	"time"
 
 	"golang.org/x/net/ipv4"
 	"golang.org/x/net/ipv6"
@@ -19,9 +21,34 @@ const (
 	telephonyClass = 46 << 2
 )
 
-// Ports are a call's two UDP sockets: one for RTP, and on the next port one for RTCP.
+// Ports are a call's sockets: one for RTP, and as a rule on the next port one for RTCP.
 // They are opened before the call starts, so that the peer can be told of them.
-type Ports struct{ rtp, rtcp *net.UDPConn }
+type Ports struct{ *sockets }
+
+var errPortsClosed = fmt.Errorf("the ports are closed: %w", net.ErrClosed)
+
+type sockets struct {
+	conns         []packetConn // RTP's first, and RTCP's last
+	taken, closed atomic.Bool
+}
+
+// NewPorts returns ports on connections of your own, such as a tunnel's or a
+// test's. A nil rtcp means that reports share rtp. Their addresses must be IP
+// addresses with ports, and they are written to with a [*net.UDPAddr]. Closing
+// one must end a read that is under way.
+func NewPorts(rtp, rtcp net.PacketConn) (*Ports, error) {
+	p := &Ports{new(sockets)}
+	for i, conn := range []net.PacketConn{rtp, rtcp} {
+		switch {
+		case i > 0 && isNil(conn):
+		case isNil(conn):
+			return nil, errors.New("live: there is no connection for RTP")
+		default:
+			p.conns = append(p.conns, adapt(conn))
+		}
+	}
+	return p, nil
+}
 
 // Listen opens ports at an IPv4 or IPv6 address. Port zero means any free even
 // one. On an unspecified address (0.0.0.0 or ::) a call outlives a change of
@@ -36,10 +63,10 @@ func Listen(address netip.AddrPort) (*Ports, error) {
 		if err != nil {
 			return nil, fmt.Errorf("live: %w", err)
 		}
-		p := &Ports{rtp: rtp}
-		if port := p.Addr().Port(); !anyPort || port%2 == 0 {
-			if p.rtcp, err = listenUDP(host, port+1); err == nil {
-				return p, nil
+		if port := addrPortOf(rtp.LocalAddr()).Port(); !anyPort || port%2 == 0 {
+			var rtcp *net.UDPConn
+			if rtcp, err = listenUDP(host, port+1); err == nil {
+				return NewPorts(rtp, rtcp)
 			}
 		}
 		_ = rtp.Close()
@@ -66,12 +93,33 @@ func listenUDP(host netip.Addr, port uint16) (*net.UDPConn, error) {
 }
 
 // Addr returns the address of the RTP socket.
-func (p *Ports) Addr() netip.AddrPort { return addressOf(p.rtp) }
+func (p *Ports) Addr() netip.AddrPort { return addrPortOf(p.conns[0].LocalAddr()) }
 
-func addressOf(conn *net.UDPConn) netip.AddrPort {
-	address, _ := conn.LocalAddr().(*net.UDPAddr)
-	return address.AddrPort()
+// take gives the ports to a call, or returns why it cannot use them.
+func (p *Ports) take() error {
+	switch {
+	case p == nil || p.sockets == nil:
+		return errors.New("there are no ports: get them from Listen or NewPorts")
+	case p.closed.Load():
+		return errPortsClosed
+	case p.taken.Swap(true):
+		return errors.New("the ports belong to another call")
+	}
+	for _, conn := range p.conns {
+		// This also finds a connection that its owner has closed.
+		if err := conn.SetReadDeadline(time.Time{}); isClosed(err) {
+			_ = p.Close()
+			return errPortsClosed
+		}
+	}
+	return nil
 }
 
 // Close closes ports that no call has been started on. A [Call] closes its own.
-func (p *Ports) Close() error { return errors.Join(p.rtp.Close(), p.rtcp.Close()) }
+func (p *Ports) Close() (err error) {
+	p.closed.Store(true)
+	for _, conn := range p.conns {
+		err = errors.Join(err, conn.Close())
+	}
+	return err
+}

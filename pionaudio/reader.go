@@ -11,7 +11,6 @@ import (
 	"github.com/pion/webrtc/v4"
 
 	"github.com/voxkeel/voxkeel"
-	"github.com/voxkeel/voxkeel/codec"
 	"github.com/voxkeel/voxkeel/live"
 )
 
@@ -56,21 +55,9 @@ func NewReader(track *webrtc.TrackRemote, receiver *webrtc.RTPReceiver, config v
 	return r, nil
 }
 
+//nolint:staticcheck // what a program has put in the deprecated fields gives way too
 func withFormats(c voxkeel.ReceiverConfig, formats []voxkeel.Format) voxkeel.ReceiverConfig {
-	c.Codecs, c.DigitTypes = map[uint8]codec.Codec{}, map[uint8]int{}
-	c.RedundancyTypes, c.NoiseTypes, c.ParityTypes = nil, nil, nil
-	for _, f := range formats {
-		switch f.Kind {
-		case voxkeel.FormatDigits:
-			c.DigitTypes[f.PayloadType] = f.ClockRate
-		case voxkeel.FormatRedundancy:
-			c.RedundancyTypes = append(c.RedundancyTypes, f.PayloadType)
-		case voxkeel.FormatNoise:
-			c.NoiseTypes = append(c.NoiseTypes, f.PayloadType)
-		default:
-			c.Codecs[f.PayloadType] = f.Codec
-		}
-	}
+	c.Formats, c.Codecs, c.DigitTypes, c.RedundancyTypes, c.NoiseTypes, c.ParityTypes = formats, nil, nil, nil, nil, nil
 	return c
 }
 

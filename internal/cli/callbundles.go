@@ -7,6 +7,8 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/voxkeel/voxkeel/internal/dtn/callstore"
+
 	"github.com/voxkeel/voxkeel/live"
 )
 
@@ -19,31 +21,22 @@ func (l *line) openNode(host netip.Addr) (err error) {
 	if settings == nil {
 		return err
 	}
-	c := l.bundles.nodeConfig(host, l.console)
-	l.node, err = live.OpenNode(live.NodeConfig{
-		ID: c.ID, Listen: c.Listen, Spool: c.Spool, Inbox: c.Inbox, Neighbours: c.Neighbours, Via: c.Via, Codecs: c.Codecs, OnError: c.OnError,
-		OnMessage: func(m live.Message) { l.bundles.tellOf(m.Path, m.Length, m.CallBegan, l.console) },
-	})
-	if err != nil {
+	l.outage.Fallback = *settings
+	if l.outage.Store, err = callstore.Open(l.bundles.nodeConfig(host, l.console)); err != nil {
 		return l.bundles.cannotOpen(err, l.console)
-	}
-	l.fallback = live.Fallback{
-		Node: l.node, Skip: settings.Skip, Tone: l.tone, Paper: settings.Paper, LossThreshold: settings.LossThreshold,
-		MissedReports: settings.MissedReports, ReportInterval: settings.ReportInterval, Probes: settings.Probes,
-		MaxDelay: settings.MaxDelay, BundlePackets: settings.BundlePackets, Lifetime: settings.Lifetime,
 	}
 	return nil
 }
 
 // closeNode waits for this run's speech to be delivered, and stops the node.
 func (l *line) closeNode(ctx context.Context) {
-	if l.node == nil {
+	if l.outage.Store == nil {
 		return
 	}
 	if l.leftUndelivered.Load() {
-		l.bundles.linger(ctx, l.node.Undelivered, l.console)
+		l.bundles.linger(ctx, l.outage.Store.Undelivered, l.console)
 	}
-	if err := l.node.Close(); err != nil {
+	if err := l.outage.Store.Close(); err != nil {
 		warn(l.console, "%v", err)
 	}
 }

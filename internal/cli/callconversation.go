@@ -63,7 +63,7 @@ func (l *line) converse(ctx context.Context, number int, peer netip.Addr, connec
 	listening, deafen := context.WithCancel(context.Background())
 	c.listening = listening
 	quiet := func() { deafen(); c.workers.Wait(); l.console.show("") }
-	call, err := connect(phone.Config{Offer: l.offer, Ports: l.mediaAddress(peer), GiveUp: l.giveUp, Fallback: l.fallback, Outlast: l.outlast, Watcher: c})
+	call, err := connect(phone.Config{Offer: l.offer, Ports: l.mediaAddress(peer), Outage: l.outage, Tone: l.tone, Watcher: c})
 	if err != nil {
 		quiet()
 		return err

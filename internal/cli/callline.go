@@ -13,14 +13,15 @@ import (
 	"sync"
 	"sync/atomic"
 	"syscall"
-	"time"
+
+	"github.com/voxkeel/voxkeel/internal/call/leg"
+	"github.com/voxkeel/voxkeel/internal/call/outage"
 
 	"github.com/spf13/cobra"
 
 	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/internal/call/offer"
 	"github.com/voxkeel/voxkeel/internal/call/sip"
-	"github.com/voxkeel/voxkeel/live"
 )
 
 // A line is what the calls of one command share.
@@ -35,9 +36,7 @@ type line struct {
 	pressed          <-chan byte // nil without --keys
 	endpoint         *sip.Endpoint
 
-	node            *live.Node // nil if there is no fallback
-	fallback        live.Fallback
-	outlast         time.Duration
+	outage          outage.Config
 	leftUndelivered atomic.Bool // by a call of this run
 
 	running context.Context    // until Ctrl-C
@@ -54,10 +53,10 @@ type line struct {
 func newLine(cmd *cobra.Command, flags *callFlags) (l *line, err error) {
 	l = &line{
 		callFlags: flags, stdin: cmd.InOrStdin(), stdout: cmd.OutOrStdout(), console: &console{out: cmd.ErrOrStderr()},
-		calls: map[*conversation]bool{}, outlast: longestOutage,
+		calls: map[*conversation]bool{}, outage: outage.Config{Limits: leg.Limits{GiveUp: flags.giveUp, Outlast: longestOutage}},
 	}
 	if cmd.Flags().Changed("give-up") {
-		l.outlast = l.giveUp
+		l.outage.Outlast = l.giveUp
 	}
 	if l.offer, err = flags.check(cmd); err != nil {
 		return nil, err

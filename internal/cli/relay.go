@@ -101,8 +101,8 @@ func runRelay(cmd *cobra.Command, f *relayFlags) (err error) {
 	if err := f.openStore(cmd, &config, log); err != nil {
 		return err
 	}
-	if config.Store != nil {
-		defer func() { err = errors.Join(err, config.Store.Close()) }()
+	if config.Outage.Store != nil {
+		defer func() { err = errors.Join(err, config.Outage.Store.Close()) }()
 	}
 	config.Loops = relay.TuneProcess()
 	r, err := relay.Start(config)
@@ -117,13 +117,13 @@ func runRelay(cmd *cobra.Command, f *relayFlags) (err error) {
 	}
 	note(log, "listening on %v for %s; calls go to %v", r.Addr(), transportsOf(config.SIP), config.To.URI)
 	patient := awaitStop(cmd.Context(), r, signals, f.drain, log)
-	if r.Close(); config.Store != nil {
+	if r.Close(); config.Outage.Store != nil {
 		ctx, stop := interruptible(cmd)
 		defer stop()
 		if !patient {
 			stop()
 		}
-		f.bundles.linger(ctx, config.Store.Undelivered, log)
+		f.bundles.linger(ctx, config.Outage.Store.Undelivered, log)
 	}
 	return log.failure
 }
@@ -134,10 +134,10 @@ func (f *relayFlags) openStore(cmd *cobra.Command, config *relay.Config, log io.
 	if settings == nil {
 		return err
 	}
-	if config.Fallback, config.Outlast = *settings, longestOutage; cmd.Flags().Changed("give-up") {
-		config.Outlast = f.giveUp
+	if config.Outage.Fallback, config.Outage.Outlast = *settings, longestOutage; cmd.Flags().Changed("give-up") {
+		config.Outage.Outlast = f.giveUp
 	}
-	if config.Store, err = callstore.Open(f.bundles.nodeConfig(config.SIP.Listen.Addr(), log)); err != nil {
+	if config.Outage.Store, err = callstore.Open(f.bundles.nodeConfig(config.SIP.Listen.Addr(), log)); err != nil {
 		return f.bundles.cannotOpen(err, log)
 	}
 	return nil

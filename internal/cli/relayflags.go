@@ -93,7 +93,8 @@ func fromEnvironment(cmd *cobra.Command) (err error) {
 
 // config returns the relay's settings, or refuses those that are wrong or not safe.
 func (f *relayFlags) config(ctx context.Context) (config relay.Config, err error) {
-	config = relay.Config{MaxCalls: f.maxCalls, GiveUp: f.giveUp}
+	config = relay.Config{MaxCalls: f.maxCalls}
+	config.Outage.GiveUp = f.giveUp
 	if config.Offer, err = f.check(f.answer); err != nil {
 		return config, err
 	}

@@ -1,4 +1,4 @@
-// Package sim runs a call between two real Sessions in virtual time.
+// Package sim runs a call between two real legs in virtual time.
 //
 // One end talks and the other listens. Every 10 ms each writes what its
 // microphone has heard, sends what is due, and pulls what its speaker plays.
@@ -86,12 +86,21 @@ func New(config Config) (c *Call, err error) {
 		config.Carrier = newConnection(config.Forward, config.Back)
 	}
 	c = &Call{config: config}
-	if c.talker, err = newEnd(config.Talker, config.Fallback, config.Forward, func(voxkeel.PacketFate) {}); err != nil {
+	words, theirs := newWordLog(&config), config.Listener.Receiver.OnPacket
+	config.Listener.Receiver.OnPacket = func(f voxkeel.PacketFate) {
+		if words.played(f); theirs != nil {
+			theirs(f)
+		}
+	}
+	if c.talker, err = c.newEnd(config.Talker, config.Forward, true); err != nil {
 		return nil, err
 	}
-	c.talker.wordLog, c.talker.drift = newWordLog(&config), config.Drift
-	if c.listener, err = newEnd(config.Listener, config.Fallback, config.Back, c.talker.wordLog.played); err != nil {
+	if c.listener, err = c.newEnd(config.Listener, config.Back, false); err != nil {
 		return nil, err
+	}
+	c.talker.wordLog, c.talker.drift = words, config.Drift
+	c.talker.OnPacket = func(now time.Time, packet []byte) {
+		words.sent(time.Duration(float64(now.Sub(Epoch))/(1+config.Drift)), packet)
 	}
 	c.Talker, c.Listener = c.talker.Session, c.listener.Session
 	return c, nil
@@ -113,7 +122,7 @@ func (c *Call) RunUntil(ctx context.Context, until time.Duration) error {
 func (c *Call) step() error {
 	now, talker, listener := Epoch.Add(c.Now), c.talker, c.listener
 	for hints := &c.config.Hints; len(*hints) > 0 && (*hints)[0].At <= c.Now; *hints = (*hints)[1:] {
-		listener.Hint(now, (*hints)[0].Hint)
+		listener.Session.Hint(now, (*hints)[0].Hint)
 	}
 	talker.receive(c.Now)
 	listener.receive(c.Now)
@@ -126,8 +135,8 @@ func (c *Call) step() error {
 	if c.config.Fallback != nil {
 		c.config.Carrier.Step(c.Now, c.deliver)
 	}
-	talker.Pull(talker.clock(c.Now), talker.speaker)
-	frame := listener.Pull(now, listener.speaker)
+	talker.Session.Pull(talker.clock(c.Now), talker.speaker)
+	frame := listener.Session.Pull(now, listener.speaker)
 	if c.config.OnFrame == nil {
 		return nil
 	}
@@ -149,23 +158,16 @@ func (c *Call) speak(pcm []int16) {
 
 func (c *Call) send(from, to *end) error {
 	now := from.clock(c.Now)
-	if err := from.Write(now, from.microphone); err != nil {
+	if err := from.Session.Write(now, from.microphone); err != nil {
 		return err
 	}
-	for d, ok := from.network.Next(now); ok; d, ok = from.network.Next(now) {
+	for d, ok := from.Next(now); ok; d, ok = from.Next(now) {
 		if c.config.OnSend != nil {
-			c.config.OnSend(c.Now, from == c.talker, d)
+			c.config.OnSend(c.Now, from == c.talker, d.Datagram)
 		}
 		if at, delivered := from.path.Carry(c.Now, len(d.Bytes)+overhead); delivered {
 			to.expect(at, d.Bytes)
 		}
-	}
-	for from.fallback != nil {
-		bundle, due := from.fallback.NextBundle(now)
-		if !due {
-			break
-		}
-		c.config.Carrier.Send(c.Now, from == c.talker, bundle)
 	}
 	return nil
 }

@@ -4,9 +4,12 @@ import (
 	"bytes"
 	"cmp"
 	"errors"
+	"net/netip"
 	"slices"
 	"sort"
 	"time"
+
+	"github.com/voxkeel/voxkeel/internal/call/leg"
 
 	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
@@ -14,15 +17,10 @@ import (
 	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
 )
 
-// An end is a session with its sound devices and its side of the network.
+// An end is a leg with its sound devices and its side of the network.
 type end struct {
-	*voxkeel.Session
-	wordLog  *wordLog           // of what it says; nil for the listener
-	fallback *fallback.Endpoint // nil if there is none
-	network  interface {
-		Next(time.Time) (voxkeel.Datagram, bool)
-		Push(time.Time, []byte) error
-	}
+	leg.Leg
+	wordLog *wordLog // of what it says; nil for the listener
 
 	drift          float64 // of its clock
 	rate, recorded int64   // of its microphone, in samples
@@ -37,27 +35,22 @@ type arrival struct {
 	bytes []byte
 }
 
-func newEnd(config voxkeel.SessionConfig, bundles *fallback.Config, path Path, onPacket func(voxkeel.PacketFate)) (e *end, err error) {
+// Each end is told that its peer is here. No packet is sent to it.
+var peerAddress = netip.MustParseAddrPort("192.0.2.1:5004")
+
+func (c *Call) newEnd(config voxkeel.SessionConfig, path Path, talker bool) (*end, error) {
 	const ticksPerSecond = int(time.Second / Tick)
-	rate, theirs := cmp.Or(config.Sender.SampleRate, 8000), config.Receiver.OnPacket
-	e = &end{path: path, rate: int64(rate), microphone: make([]int16, rate/ticksPerSecond), speaker: make([]int16, cmp.Or(config.Receiver.SampleRate, rate)/ticksPerSecond)}
-	config.Receiver.OnPacket = func(f voxkeel.PacketFate) {
-		if onPacket(f); e.fallback != nil {
-			e.fallback.Played(f)
-		}
-		if theirs != nil {
-			theirs(f)
-		}
+	rate := cmp.Or(config.Sender.SampleRate, 8000)
+	e := &end{path: path, rate: int64(rate), microphone: make([]int16, rate/ticksPerSecond), speaker: make([]int16, cmp.Or(config.Receiver.SampleRate, rate)/ticksPerSecond)}
+	terms := leg.Terms{Media: config.Sender.Media, Peer: peerfilter.Peer{RTP: peerAddress, RTCP: peerAddress}}
+	if c.config.Fallback == nil {
+		return e, e.Start(Epoch, config, terms)
 	}
-	if e.Session, err = voxkeel.NewSession(config); err != nil {
+	terms.Bundles = fallback.Address{Endpoint: "dtn://peer/", MaxTime: c.config.Fallback.BundleTime}
+	if err := e.Start(Epoch, config, terms); err != nil {
 		return nil, err
 	}
-	if e.network = e; bundles != nil {
-		plain, _ := new(peerfilter.Filter).Cipher() // only keys can be wrong
-		e.fallback, err = fallback.New(*bundles, e, plain)
-		e.network = e.fallback
-	}
-	return e, err
+	return e, e.StartFallback(*c.config.Fallback, fallback.SendOnly(func(b fallback.Bundle) { c.config.Carrier.Send(c.Now, talker, b) }))
 }
 
 // clock returns what the end's own clock shows at a time.
@@ -72,15 +65,6 @@ func (e *end) record(at time.Duration) []int16 {
 	return e.microphone
 }
 
-// Next is the session's, and logs the words in it.
-func (e *end) Next(now time.Time) (voxkeel.Datagram, bool) {
-	d, ok := e.Session.Next(now)
-	if ok && !d.RTCP && e.wordLog != nil {
-		e.wordLog.sent(time.Duration(float64(now.Sub(Epoch))/(1+e.drift)), d.Bytes)
-	}
-	return d, ok
-}
-
 func (e *end) expect(at time.Duration, datagram []byte) {
 	i := sort.Search(len(e.coming), func(i int) bool { return e.coming[i].at > at })
 	e.coming = slices.Insert(e.coming, i, arrival{at, bytes.Clone(datagram)})
@@ -88,7 +72,7 @@ func (e *end) expect(at time.Duration, datagram []byte) {
 
 func (e *end) receive(now time.Duration) {
 	for ; len(e.coming) > 0 && e.coming[0].at <= now; e.coming = e.coming[1:] {
-		_ = e.network.Push(e.clock(e.coming[0].at), e.coming[0].bytes) // the session counts what it rejects
+		e.Receive(e.clock(e.coming[0].at), e.coming[0].bytes, peerAddress, nil)
 	}
 }
 
@@ -98,8 +82,8 @@ func (c *Call) deliver(toTalker bool, payload []byte) bool {
 	if toTalker {
 		to = c.talker
 	}
-	span, err := to.fallback.PushBundle(to.clock(c.Now), payload)
-	if missed, _ := to.fallback.Unheard(); !toTalker && missed.Overlap(span) {
+	span, err := to.PushBundle(to.clock(c.Now), payload)
+	if missed, _ := to.Unheard(); !toTalker && missed.Overlap(span) {
 		contents, _ := fallback.Unpack(payload, new(srtp.Archive)) // it has been read once already
 		c.missed = append(c.missed, slices.DeleteFunc(contents.Media, func(p fallback.Packet) bool { return !missed.Has(p.Index) })...)
 	}
@@ -110,11 +94,4 @@ func (c *Call) deliver(toTalker bool, payload []byte) bool {
 func (c *Call) Missed(rate int, write func([]int16) error) (time.Duration, error) {
 	slices.SortFunc(c.missed, func(a, b fallback.Packet) int { return cmp.Compare(a.Index, b.Index) })
 	return fallback.Render(c.config.Listener.Sender.Media, rate, slices.Values(c.missed), write)
-}
-
-func (e *end) state() fallback.State {
-	if e.fallback == nil {
-		return fallback.State{}
-	}
-	return e.fallback.State()
 }

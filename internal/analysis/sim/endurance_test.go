@@ -94,7 +94,7 @@ func TestLongCallKeepsItsMemoryAndItsDelay(t *testing.T) {
 	for i := range rounds {
 		c.runFor(round)
 		heaps[i], means[i], delays, words = liveHeap(), delays/max(1, words), 0, 0
-		if state := c.talker.state(); state.Cause != fallback.Live || means[i] == 0 || means[i] > liveDelay {
+		if state := c.talker.Fallback(); state.Cause != fallback.Live || means[i] == 0 || means[i] > liveDelay {
 			t.Fatalf("at %v the delay is %v, and the talker at %+v", c.Now, means[i], state)
 		}
 	}

@@ -25,7 +25,9 @@ type Sample struct {
 // A Spell is a time during which the talker kept to one scheme.
 type Spell struct {
 	Start, End        time.Duration
-	Codec, Redundancy string
+	Codec, Redundancy string // for people
+	FEC               voxkeel.FEC
+	InBandFEC         bool
 }
 
 // A Summary is the figures of a whole call.
@@ -70,14 +72,14 @@ func (c *Call) Run(ctx context.Context, watch func(Sample)) (Summary, error) {
 		if err := c.RunUntil(ctx, min(c.Now+SampleInterval, end)); err != nil {
 			return Summary{}, err
 		}
-		s.Sample = Sample{c.Now, c.Talker.Stats().Sender, c.Listener.Stats(), wordLog.Tally, c.talker.state(), c.listener.state()}
+		s.Sample = Sample{c.Now, c.Talker.Stats().Sender, c.Listener.Stats(), wordLog.Tally, c.talker.Fallback().State, c.listener.Fallback().State}
 		if len(wordLog.waiting) > 0 && s.Sending.Undelivered+s.Hearing.Behind > 0 {
 			end = min(max(end, c.Now+Tail), config.Duration+Tail+config.Linger)
 		}
 		weight := float64(s.Listener.Receiver.JitterBufferEmittedCount - before.Listener.Receiver.JitterBufferEmittedCount)
 		played, ratings, delays = played+weight, ratings+weight*s.Listener.Rating, delays+weight*float64(s.Listener.Delay)
 		if s.Talker.Codec != before.Talker.Codec || s.Talker.Redundancy != before.Talker.Redundancy {
-			s.Spells = append(s.Spells, Spell{Start: before.At, Codec: s.Talker.Codec, Redundancy: s.Talker.Redundancy})
+			s.Spells = append(s.Spells, Spell{Start: before.At, Codec: s.Talker.Codec, Redundancy: s.Talker.Redundancy, FEC: s.Talker.FEC, InBandFEC: s.Talker.InBandFEC})
 		}
 		s.Spells[len(s.Spells)-1].End = s.At
 		if before.At < config.Duration {

@@ -26,8 +26,9 @@ func BenchmarkFrame(b *testing.B) {
 			link, keys := linkTerms(0, pcmu), [2][]byte{make([]byte, 30), make([]byte, 30)}
 			keys[i%2][0] = 1
 			link.Peer.Suite, link.Peer.LocalKey, link.Peer.RemoteKey = srtp.AES128SHA80, keys[0], keys[1]
-			_, _ = relays[i].Agree(Caller, phoneTerms(0, pcmu)), relays[i].Agree(Callee, link)
-			_ = relays[i].StartFallback(Callee, fallback.Config{}, func(fallback.Bundle) { b.Error("a clean link falls back") })
+			link.Bundles.Endpoint = "dtn://peer/"
+			_, _ = relays[i].Agree(now, Caller, phoneTerms(0, pcmu)), relays[i].Agree(now, Callee, link)
+			_ = relays[i].Leg(Callee).StartFallback(fallback.Config{}, fallback.SendOnly(func(fallback.Bundle) { b.Error("a clean link falls back") }))
 		}
 		packet, turn := append([]byte{0x80, 11: 1}, payloads[0]...), 0
 		step := func() {

@@ -9,12 +9,13 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/voxkeel/voxkeel/internal/call/leg"
+
 	"github.com/voxkeel/voxkeel"
-	"github.com/voxkeel/voxkeel/internal/rtp/peerfilter"
 )
 
-// A session wants to be asked for reports at least this often.
-const reportTick = 100 * time.Millisecond
+// A bridge asks to be run at least this often, so that its driver soon follows a side that stops being buffered.
+const longestWait = 100 * time.Millisecond
 
 // A Side names a leg by its peer.
 type Side int
@@ -35,10 +36,8 @@ func (s Side) String() string { return [...]string{Caller: "caller", Callee: "ca
 
 // A Datagram is a packet to send. Its bytes are valid during the call of [Config.Send].
 type Datagram struct {
-	Side     Side
-	Bytes    []byte
-	To       netip.AddrPort
-	RTCPPort bool // it leaves from the port after RTP's
+	leg.Datagram
+	Side Side
 
 	// Due is when audio should have left: its turn in an even stream, or else when it arrived. It is zero for a report.
 	Due time.Time
@@ -55,9 +54,8 @@ type Config struct {
 
 // Terms are what has been agreed with one peer.
 type Terms struct {
-	// Media has every codec filled in, and the one in use first.
-	Media voxkeel.Media
-	Peer  peerfilter.Peer
+	// Its Media has every codec filled in, and the one in use first.
+	leg.Terms
 
 	// Relay says that the peer is a relay, and so marks the link even if both peers are Voxkeel.
 	Relay bool
@@ -66,117 +64,99 @@ type Terms struct {
 // A Bridge joins the two legs of one call. Every call takes the time from one
 // clock, real or virtual. It is not safe for concurrent use.
 type Bridge struct {
-	// Pressed, while it is set, forwards audio in the phone's own coding even where the link calls for a cheaper one.
-	Pressed bool
+	// Overloaded, while it is set, forwards audio in the phone's own coding even where the link calls for a cheaper one.
+	Overloaded bool
 
 	config Config
-	legs   [2]leg
+	ports  [2]port
 	fax    bool
-	wire   []byte // a datagram on its way out
-	opened []byte // one on its way in, decrypted
+	plain  []byte // a datagram on its way in, decrypted
 }
 
 // New returns a bridge that lets nothing through until both sides have agreed.
 func New(config Config) *Bridge {
 	b := &Bridge{config: config}
-	for side := range b.legs {
-		l := &b.legs[side]
-		l.bridge, l.side, l.other = b, Side(side), &b.legs[Side(side).Other()]
-		l.forward = l.forwardPacket
+	for _, side := range Sides {
+		p := &b.ports[side]
+		p.bridge, p.side, p.other = b, side, &b.ports[side.Other()]
+		p.Deliver, p.forward = p.deliver, p.forwardPacket
 	}
 	return b
 }
 
+// Leg returns a side's, for its fallback and to be asked how things stand. Its terms, datagrams and audio are the bridge's to handle.
+func (b *Bridge) Leg(side Side) *leg.Leg { return &b.ports[side].Leg }
+
 // Agree takes a first or a new agreement with one side. After an error the old one holds.
-func (b *Bridge) Agree(side Side, terms Terms) error {
-	l := &b.legs[side]
-	next, err := l.filter.With(terms.Peer)
+func (b *Bridge) Agree(now time.Time, side Side, terms Terms) error {
+	p := &b.ports[side]
+	before := p.terms
+	p.terms = &terms
+	// This side goes last: new keys end its fallback, which cannot be undone.
+	err := b.configure(now, p.other, p)
 	if err != nil {
-		return err
+		p.terms = before
+		_ = b.configure(now, p.other) // it has been taken once
 	}
-	before := l.terms
-	l.terms = &terms
-	if err := b.configure(); err != nil {
-		l.terms = before
-		_ = b.configure() // it has been taken once
-		return err
-	}
-	l.filter = next
-	return nil
+	return err
 }
 
-// configure brings both legs up to date: the part of each depends on the other's peer.
-func (b *Bridge) configure() error {
-	for i := range b.legs {
-		if l := &b.legs[i]; l.terms != nil {
-			if err := l.configure(); err != nil {
+// configure brings ports up to date. The part of each depends on the other's peer.
+func (b *Bridge) configure(now time.Time, ports ...*port) error {
+	for _, p := range ports {
+		if p.terms != nil {
+			if err := p.configure(now); err != nil {
 				return err
 			}
 		}
 	}
-	for i := range b.legs {
-		if l := &b.legs[i]; l.joined() {
-			l.chooseWay()
+	for i := range b.ports {
+		if p := &b.ports[i]; p.joined() {
+			p.chooseWay()
 		}
 	}
 	return nil
 }
 
-// Receive takes a datagram that arrived at either of a side's ports. Its time
+// Receive takes a datagram that arrived at either of a side's sockets. Its time
 // may be in the past, as long as Advance has not been told a later one.
 func (b *Bridge) Receive(at time.Time, side Side, datagram []byte, from netip.AddrPort) {
-	l := &b.legs[side]
-	if len(b.opened) < len(datagram) {
-		b.opened = make([]byte, len(datagram))
+	if len(b.plain) < len(datagram) {
+		b.plain = make([]byte, len(datagram))
 	}
-	packet, verdict := l.filter.In(b.opened, datagram, from)
-	if verdict == peerfilter.Refused || l.terms == nil {
-		l.refused++
-		return
-	}
-	if l.heard = at; verdict == peerfilter.Moved {
-		l.session.SendProbe() // our packets take a new route too
-	}
-	l.playUntil(at)
-	l.take(at, packet)
+	b.ports[side].playUntil(at)
+	b.ports[side].Receive(at, datagram, from, b.plain)
 }
 
 // Advance sends all that is due by now.
 func (b *Bridge) Advance(now time.Time) {
-	for i := range b.legs {
-		l := &b.legs[i]
-		if l.playUntil(now); l.terms != nil && !now.Before(l.nextReport) {
-			l.flush(now, time.Time{})
+	for i := range b.ports {
+		p := &b.ports[i]
+		if p.playUntil(now); !now.Before(p.Deadline()) {
+			p.flush(now, time.Time{})
 		}
 	}
 }
 
 // Due returns when Advance should be called next. Any other call may change that.
 func (b *Bridge) Due(now time.Time) time.Time {
-	due := now.Add(reportTick)
-	for i := range b.legs {
-		l := &b.legs[i]
-		if l.terms != nil && l.nextReport.Before(due) {
-			due = l.nextReport
+	due := now.Add(longestWait)
+	for i := range b.ports {
+		p := &b.ports[i]
+		if p.Session != nil && p.Deadline().Before(due) {
+			due = p.Deadline()
 		}
-		if l.player.playing() && l.player.due.Before(due) {
-			due = l.player.due
+		if p.player.playing() && p.player.due.Before(due) {
+			due = p.player.due
 		}
 	}
 	return due
 }
 
-// Leave says goodbye to both peers. No new audio is sent after that.
-func (b *Bridge) Leave(now time.Time) {
-	for i := range b.legs {
-		if l := &b.legs[i]; l.terms != nil {
-			if l.session.Leave(); l.bundles != nil {
-				l.bundles.Leave()
-			}
-			l.flush(now, time.Time{})
-		}
+// Leave says goodbye to both peers, as [leg.Leg.Leave] does. No new audio is sent after that.
+func (b *Bridge) Leave(now time.Time, timeout time.Duration) {
+	for i := range b.ports {
+		b.ports[i].Leave(now, timeout)
+		b.ports[i].flush(now, time.Time{})
 	}
 }
-
-// Host returns where a side's audio goes at present.
-func (b *Bridge) Host(side Side) netip.Addr { return b.legs[side].filter.Destination().Addr() }

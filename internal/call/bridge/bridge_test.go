@@ -111,7 +111,7 @@ func TestANarrowLinkGetsACheaperCodec(t *testing.T) {
 
 func TestARelayThatIsPressedEncodesNothing(t *testing.T) {
 	r := pair(t, sim.Model{Delay: 30 * time.Millisecond, Bandwidth: 60_000, Queue: 10}, 0, pcmu)
-	r.relays[0].Pressed = true
+	r.relays[0].Overloaded = true
 	payloads := encode(pcmu, reading(pcmu))[:500]
 	r.speak(Caller, 0, pcmu, payloads)
 	r.run(11 * time.Second)

@@ -3,9 +3,11 @@ package bridge
 import (
 	"math"
 	"slices"
+	"time"
+
+	"github.com/voxkeel/voxkeel/internal/receive"
 
 	"github.com/voxkeel/voxkeel/codec"
-	"github.com/voxkeel/voxkeel/internal/send/transmit"
 )
 
 const (
@@ -24,8 +26,8 @@ var faxNotches = [...]float64{2 * math.Cos(2*math.Pi*1100/8000), 2 * math.Cos(2*
 
 var faxCodecs = [...]codec.Codec{codec.PCMU(), codec.PCMA()}
 
-// A faxEar listens to one direction for the tones that start a fax or a modem call.
-type faxEar struct {
+// A faxDetector listens to one direction for the tones that start a fax or a modem call.
+type faxDetector struct {
 	frames int
 	heard  bool // in the last frame that was listened to
 	pcm    []int16
@@ -39,28 +41,28 @@ func faxCodec(info codec.Info) codec.Codec {
 	return nil
 }
 
-func (e *faxEar) due() bool {
+func (e *faxDetector) due() bool {
 	e.frames++
 	return e.frames%faxEvery == 0
 }
 
 // hears takes a frame of audio, and reports whether a fax has begun.
-func (e *faxEar) hears(info codec.Info, pcm []int16) bool {
+func (e *faxDetector) hears(info codec.Info, pcm []int16) bool {
 	return e.due() && faxCodec(info) != nil && e.listen(pcm)
 }
 
 // hearsIn is hears for a packet.
-func (e *faxEar) hearsIn(p transmit.Foreign) bool {
-	if !e.due() || faxCodec(p.Codec) == nil {
+func (e *faxDetector) hearsIn(p receive.Packet) bool {
+	if !e.due() || faxCodec(p.Format.Codec.Info()) == nil {
 		return false
 	}
-	decoder, _ := faxCodec(p.Codec).NewDecoder() // G.711 has no state, and cannot fail
+	decoder, _ := faxCodec(p.Format.Codec.Info()).NewDecoder() // G.711 has no state, and cannot fail
 	e.pcm = slices.Grow(e.pcm[:0], len(p.Payload))[:len(p.Payload)]
 	_, _ = decoder.Decode(e.pcm, p.Payload)
 	return e.listen(e.pcm)
 }
 
-func (e *faxEar) listen(pcm []int16) bool {
+func (e *faxDetector) listen(pcm []int16) bool {
 	var power, sides, cross float64
 	for i := 1; i+1 < len(pcm); i++ {
 		x, around := float64(pcm[i]), float64(pcm[i-1])+float64(pcm[i+1])
@@ -73,10 +75,10 @@ func (e *faxEar) listen(pcm []int16) bool {
 }
 
 // carryFax keeps the rest of the call in its own codec, and its sounds at their own speed.
-func (b *Bridge) carryFax() {
+func (b *Bridge) carryFax(now time.Time) {
 	b.fax = true
-	if b.configure() != nil { // the greatest rate does not allow that codec
+	if b.configure(now, &b.ports[Caller], &b.ports[Callee]) != nil { // the greatest rate does not allow that codec
 		b.fax = false
-		_ = b.configure()
+		_ = b.configure(now, &b.ports[Caller], &b.ports[Callee])
 	}
 }

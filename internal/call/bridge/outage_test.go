@@ -30,13 +30,13 @@ func withBundles(t *testing.T, payloadType uint8, c codec.Codec) *rig {
 	r.encrypt(payloadType, c)
 	for _, side := range Sides {
 		r.paths[side] = cut{r.paths[side], from, until}
-		err := r.relays[side].StartFallback(side.Other(), fallback.Config{}, func(b fallback.Bundle) {
+		err := r.relays[side].Leg(side.Other()).StartFallback(fallback.Config{}, fallback.SendOnly(func(b fallback.Bundle) {
 			r.at(max(r.now, until)+delay, func() {
-				if _, err := r.relays[side.Other()].PushBundle(epoch.Add(r.now), side, b.Payload); err != nil {
+				if _, err := r.relays[side.Other()].Leg(side).PushBundle(epoch.Add(r.now), b.Payload); err != nil {
 					t.Error(err)
 				}
 			})
-		})
+		}))
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -66,7 +66,7 @@ func TestAChangeOfSampleRateKeepsTheFallback(t *testing.T) {
 	r.run(1100 * time.Millisecond)
 	for side, relay := range r.relays {
 		link := linkTerms(0, pcmu)
-		link.Peer = relay.legs[1-side].terms.Peer
+		link.Peer, link.Bundles = relay.ports[1-side].terms.Peer, relay.ports[1-side].terms.Bundles
 		r.agree(relay, Side(side), phoneTerms(0, pcmu))
 		r.agree(relay, Side(side).Other(), link)
 	}
@@ -74,7 +74,7 @@ func TestAChangeOfSampleRateKeepsTheFallback(t *testing.T) {
 		r.send(time.Duration(60+i)*frame, Caller, rtp.Packet{Header: rtp.Header{SSRC: 8, SequenceNumber: uint16(i), Timestamp: uint32(160 * i)}, Payload: payload})
 	}
 	r.run(40 * time.Second)
-	if s := r.relays[1].Stats(Caller); s.Received != int64(50+len(payloads)) || r.relays[0].Fallback(Callee).State().Switches != 2 {
+	if s := r.relays[1].Stats(Caller); s.Received != int64(50+len(payloads)) || r.relays[0].Leg(Callee).Fallback().Switches != 2 {
 		t.Errorf("of %d packets: %+v", 50+len(payloads), s)
 	}
 }

@@ -19,7 +19,6 @@ type player struct {
 	from, to codec.Info
 
 	grid      grid
-	originals originals
 	pcm       []int16
 	resampler *resample.Resampler // nil between equal rates
 	converted []int16
@@ -35,7 +34,6 @@ func (p *player) configure(from, to codec.Info, frame time.Duration, fax bool) {
 	}
 	samples := dsp.Rate(from.SampleRate).Samples(frame)
 	p.from, p.to, p.frame, p.pcm = from, to, frame, slices.Grow(p.pcm[:0], samples)[:samples]
-	p.originals.wanted = to
 	if p.grid.frame, p.grid.fax = frame, fax; from != to {
 		p.grid.frame = 0 // nothing can pass unchanged
 	}
@@ -53,39 +51,37 @@ func (p *player) start(at time.Time) {
 
 // playUntil sends the other leg each frame whose time has come. The sessions are told
 // the time at which it was due, so that a late relay does not take itself for the network.
-func (l *leg) playUntil(now time.Time) {
-	p := &l.player
-	if !p.playing() {
+func (p *port) playUntil(now time.Time) {
+	player := &p.player
+	if !player.playing() {
 		return
 	}
-	if lag := now.Sub(p.due); lag > longestLag {
-		p.due = p.due.Add(lag.Truncate(p.frame))
+	if lag := now.Sub(player.due); lag > longestLag {
+		player.due = player.due.Add(lag.Truncate(player.frame))
 	}
-	for !p.due.After(now) {
-		due := p.due
-		p.due = due.Add(p.frame)
-		l.playFrame(due)
+	for player.playing() && !player.due.After(now) {
+		due := player.due
+		player.due = due.Add(player.frame)
+		p.playFrame(due)
 	}
 }
 
-func (l *leg) playFrame(due time.Time) {
-	p, out := &l.player, l.other
-	p.grid.phase = l.backstage.Elapsed(due)
-	l.session.Pull(due, p.pcm)
-	pcm := p.pcm
-	if p.resampler != nil {
-		p.converted = p.resampler.Append(p.converted[:0], pcm)
-		pcm = p.converted
+func (p *port) playFrame(due time.Time) {
+	player, in := &p.player, p.Packets()
+	player.grid.phase = in.Receiver().Clock.Read(due)
+	played, pcm := in.Pull(due, player.pcm).Packet, player.pcm
+	if player.resampler != nil {
+		player.converted = player.resampler.Append(player.converted[:0], pcm)
+		pcm = player.converted
 	}
-	if payload := p.originals.take(pcm); payload != nil {
-		out.backstage.Reuse(payload)
-		p.unchanged++
+	// A frame that cannot be encoded is lost.
+	if reused, _ := p.other.Packets().WriteFrame(due, pcm, played); reused {
+		player.unchanged++
 	} else {
-		p.remade++
+		player.remade++
 	}
-	_ = out.session.Write(due, pcm) // a frame that cannot be encoded is lost
-	out.flush(due, due)
-	if !l.bridge.fax && l.fax.hears(p.from, p.pcm) {
-		l.bridge.carryFax()
+	p.other.flush(due, due)
+	if !p.bridge.fax && p.fax.hears(player.from, player.pcm) {
+		p.bridge.carryFax(due)
 	}
 }

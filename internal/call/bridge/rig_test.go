@@ -8,6 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/voxkeel/voxkeel/internal/call/leg"
+
 	"github.com/pion/rtp"
 
 	"github.com/voxkeel/voxkeel"
@@ -61,7 +63,7 @@ func must[T any](value T, err error) T {
 
 func phoneTerms(payloadType uint8, c codec.Codec) Terms {
 	formats := []voxkeel.Format{{PayloadType: payloadType, Codec: c}, {PayloadType: digitType, Kind: voxkeel.FormatDigits, ClockRate: 8000}}
-	return Terms{Media: voxkeel.Media{Send: formats, Receive: formats, PacketTime: frame}, Peer: peerfilter.Peer{RTP: elsewhere, RTCP: elsewhere}}
+	return Terms{Terms: leg.Terms{Media: voxkeel.Media{Send: formats, Receive: formats, PacketTime: frame}, Peer: peerfilter.Peer{RTP: elsewhere, RTCP: elsewhere}}}
 }
 
 func linkTerms(payloadType uint8, c codec.Codec) Terms {
@@ -107,13 +109,14 @@ func (r *rig) encrypt(payloadType uint8, c codec.Codec) {
 	keys := [2][]byte{srtp.AES128SHA80.NewKey(), srtp.AES128SHA80.NewKey()}
 	for i, relay := range r.relays {
 		terms := linkTerms(payloadType, c)
+		terms.Bundles.Endpoint = "dtn://peer/"
 		terms.Peer.Suite, terms.Peer.LocalKey, terms.Peer.RemoteKey = srtp.AES128SHA80, keys[i], keys[1-i]
 		r.agree(relay, Side(i).Other(), terms)
 	}
 }
 
 func (r *rig) agree(relay *Bridge, side Side, terms Terms) {
-	if err := relay.Agree(side, terms); err != nil {
+	if err := relay.Agree(epoch.Add(r.now), side, terms); err != nil {
 		r.t.Fatal(err)
 	}
 }

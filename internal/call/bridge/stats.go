@@ -34,20 +34,19 @@ type Stats struct {
 	Waiting  time.Duration // the audio in the buffer
 
 	Jitter, RoundTrip time.Duration
-	Redundancy        string
 }
 
 // Stats returns a side's figures so far.
-func (b *Bridge) Stats(side Side) Stats { return b.legs[side].stats() }
+func (b *Bridge) Stats(side Side) Stats { return b.ports[side].stats() }
 
 // Fax reports whether the call has been found to be a fax's or a modem's.
 func (b *Bridge) Fax() bool { return b.fax }
 
-func (l *leg) stats() Stats {
-	if l.session == nil {
-		return Stats{Counts: Counts{Refused: l.refused}}
+func (p *port) stats() Stats {
+	if p.Session == nil {
+		return Stats{Counts: Counts{Refused: p.Refused()}}
 	}
-	s, before, info := l.session.Stats(), l.earlier, l.codec.Info()
+	s, before, info := p.Session.Stats(), p.earlier, p.codec.Info()
 	stats := Stats{
 		Counts: Counts{
 			Sent:            s.Sender.PacketsSent,
@@ -58,13 +57,13 @@ func (l *leg) stats() Stats {
 			Recovered:       before.Recovered + s.Receiver.PacketsRecovered,
 			Late:            before.Late + s.Receiver.PacketsLate,
 			Concealed:       before.Concealed + dsp.Rate(info.SampleRate).Elapsed(s.Receiver.ConcealedSamples),
-			Refused:         l.refused,
-			Digits:          l.digits,
-			Unchanged:       l.player.unchanged,
-			Remade:          l.player.remade,
+			Refused:         p.Refused(),
+			Digits:          p.digits,
+			Unchanged:       p.player.unchanged,
+			Remade:          p.player.remade,
 		},
-		Codec: info.Name, Link: l.link, SRTP: l.terms != nil && l.terms.Peer.Suite != "", Buffered: l.player.playing(),
-		Jitter: s.Receiver.Jitter, RoundTrip: s.Sender.RoundTrip, Redundancy: s.Sender.Redundancy,
+		Codec: info.Name, Link: p.link, SRTP: p.terms != nil && p.terms.Peer.Suite != "", Buffered: p.player.playing(),
+		Jitter: s.Receiver.Jitter, RoundTrip: s.Sender.RoundTrip,
 	}
 	if stats.Buffered {
 		stats.Delay, stats.Rating, stats.Waiting = s.Receiver.Delay, s.Rating, s.Receiver.Buffered
@@ -73,7 +72,4 @@ func (l *leg) stats() Stats {
 }
 
 // Playing reports whether a side's audio is being buffered. Its datagrams are then of no use until the next frame is due.
-func (b *Bridge) Playing(side Side) bool { return b.legs[side].player.playing() }
-
-// Heard returns when a side's last packet arrived, or the zero time.
-func (b *Bridge) Heard(side Side) time.Time { return b.legs[side].heard }
+func (b *Bridge) Playing(side Side) bool { return b.ports[side].player.playing() }

@@ -8,21 +8,11 @@ import (
 	"strings"
 	"time"
 
+	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
+
 	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/internal/dtn/bundle"
 )
-
-// Bundles is where an end takes bundles: the a=dam attribute of Panchakarla and Ott.
-type Bundles struct {
-	// Endpoint is empty if it takes none.
-	Endpoint string
-
-	// Port is that of TCPCL, on the host that takes its RTP, or zero.
-	Port uint16
-
-	// MaxTime is mtime, the most audio in one bundle, or zero.
-	MaxTime time.Duration
-}
 
 // The bounds of an mtime that is believed.
 const leastBundleTime, mostBundleTime = 100 * time.Millisecond, time.Hour
@@ -63,7 +53,7 @@ func sameNode(a, b string) bool {
 
 // parseDAM reads the first such attribute. It skips parameters that it does not
 // know, and an address that is not on the media's host: a caller must not aim our connections elsewhere.
-func parseDAM(values []string, host string) (b Bundles, types []uint8, ok bool) {
+func parseDAM(values []string, host string) (b fallback.Address, types []uint8, ok bool) {
 	if len(values) == 0 {
 		return b, nil, false
 	}
@@ -77,14 +67,14 @@ func parseDAM(values []string, host string) (b Bundles, types []uint8, ok bool) 
 		case "mtime":
 			length, err := time.ParseDuration(value)
 			if err != nil || length < leastBundleTime {
-				return Bundles{}, nil, false
+				return fallback.Address{}, nil, false
 			}
 			b.MaxTime = min(length, mostBundleTime)
 		case "pt":
 			for text := range strings.SplitSeq(value, ",") {
 				number, err := strconv.ParseUint(text, 10, 7)
 				if err != nil {
-					return Bundles{}, nil, false
+					return fallback.Address{}, nil, false
 				}
 				types = append(types, uint8(number))
 			}

@@ -5,11 +5,13 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
 )
 
 var (
 	damHost   = netip.MustParseAddr("192.0.2.1")
-	ourBundle = Bundles{"dtn://ours/rtp/1", 4556, 10 * time.Second}
+	ourBundle = fallback.Address{Endpoint: "dtn://ours/rtp/1", Port: 4556, MaxTime: 10 * time.Second}
 )
 
 // The example in section 3.1 of the paper, with an address for its name.
@@ -19,11 +21,11 @@ func damOffer(attribute string) []byte {
 
 func TestDAMIsRead(t *testing.T) {
 	const theirs = "dtn://mobile-id/rtp/audio-id"
-	for attribute, want := range map[string]Bundles{
-		theirs + " mtime=10s pt=0":                   {theirs, 0, 10 * time.Second},
-		theirs + " cl=tcp://192.0.2.1:4557 future=1": {theirs, 4557, 0},
-		theirs + " cl=tcp://192.0.2.99:25":           {theirs, 0, 0},
-		"ipn:7.1 mtime=500ms pt=0,8":                 {"ipn:7.1", 0, 500 * time.Millisecond},
+	for attribute, want := range map[string]fallback.Address{
+		theirs + " mtime=10s pt=0":                   {Endpoint: theirs, Port: 0, MaxTime: 10 * time.Second},
+		theirs + " cl=tcp://192.0.2.1:4557 future=1": {Endpoint: theirs, Port: 4557, MaxTime: 0},
+		theirs + " cl=tcp://192.0.2.99:25":           {Endpoint: theirs, Port: 0, MaxTime: 0},
+		"ipn:7.1 mtime=500ms pt=0,8":                 {Endpoint: "ipn:7.1", Port: 0, MaxTime: 500 * time.Millisecond},
 		theirs + " pt=8":                             {}, // not the call's codec
 		theirs + " mtime=1ms":                        {},
 		theirs + " pt=200":                           {},
@@ -32,7 +34,7 @@ func TestDAMIsRead(t *testing.T) {
 		"":                                           {},
 	} {
 		answer, got, err := New(Config{Bundles: ourBundle}, netip.AddrPortFrom(damHost, 4000)).Answer(damOffer(attribute), damHost)
-		if err != nil || got.Bundles != want || strings.Contains(string(answer), "a=dam:") != (want != Bundles{}) {
+		if err != nil || got.Bundles != want || strings.Contains(string(answer), "a=dam:") != (want != fallback.Address{}) {
 			t.Errorf("%q gives %+v and %v, with the answer\n%s", attribute, got.Bundles, err, answer)
 		}
 		if strings.HasSuffix(attribute, "pt=0") && len(got.Media.Send) != 1 {
@@ -42,8 +44,8 @@ func TestDAMIsRead(t *testing.T) {
 }
 
 func TestDAMIsOnOnlyIfBothEndsWantIt(t *testing.T) {
-	theirBundle := Bundles{"dtn://theirs/rtp/2", 4557, 5 * time.Second}
-	for _, c := range [][2]Bundles{{ourBundle, theirBundle}, {ourBundle, {}}, {{}, theirBundle}} {
+	theirBundle := fallback.Address{Endpoint: "dtn://theirs/rtp/2", Port: 4557, MaxTime: 5 * time.Second}
+	for _, c := range [][2]fallback.Address{{ourBundle, theirBundle}, {ourBundle, {}}, {{}, theirBundle}} {
 		caller := New(Config{Bundles: c[0]}, netip.AddrPortFrom(damHost, 4000))
 		answer, theirs, err := New(Config{Bundles: c[1]}, netip.AddrPortFrom(damHost, 5000)).Answer(caller.Offer(), damHost)
 		if err != nil {
@@ -52,9 +54,9 @@ func TestDAMIsOnOnlyIfBothEndsWantIt(t *testing.T) {
 		ours, err := caller.Accept(answer, damHost)
 		want := c
 		if c[0].Endpoint == "" || c[1].Endpoint == "" {
-			want = [2]Bundles{}
+			want = [2]fallback.Address{}
 		}
-		if got := [2]Bundles{theirs.Bundles, ours.Bundles}; err != nil || got != want {
+		if got := [2]fallback.Address{theirs.Bundles, ours.Bundles}; err != nil || got != want {
 			t.Errorf("%+v gives %+v and %v", c, got, err)
 		}
 		if again := string(caller.Offer()); strings.Contains(again, "a=dam:") != (want[0].Endpoint != "") {

@@ -11,6 +11,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
+
 	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/internal/rtp/peerfilter"
 	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
@@ -27,7 +29,7 @@ type Config struct {
 	SampleRate int
 
 	// Bundles is where this end takes them in this call. The zero value offers no fallback.
-	Bundles Bundles
+	Bundles fallback.Address
 }
 
 // An Agreement is the outcome of one offer and its answer.
@@ -36,7 +38,7 @@ type Agreement struct {
 	Peer  peerfilter.Peer
 
 	// Bundles is where the peer takes them, if both ends have agreed to fall back on them.
-	Bundles Bundles
+	Bundles fallback.Address
 
 	// Held says that the peer does not want our audio, and Quiet that it sends none.
 	Held, Quiet bool

@@ -87,7 +87,13 @@ func (p party) start(state State, peer live.Peer) error {
 	}
 	ports := p.ports
 	p.ports, config.Session.Sender.Media, config.Peer = nil, state.Media, peer
-	config.Fallback = p.config.Fallback
+	if store, f := p.config.Outage.Store, p.config.Outage.Fallback; store != nil {
+		config.Fallback = live.Fallback{
+			Node: (*live.Node)(store.Handle()), Local: live.BundleAddress(p.config.Offer.Bundles), Tone: p.config.Tone,
+			Paper: f.Paper, Skip: f.Skip, LossThreshold: f.LossThreshold, MissedReports: f.MissedReports, Probes: f.Probes,
+			MaxDelay: f.MaxDelay, BundlePackets: f.BundlePackets, ReportInterval: f.ReportInterval, Lifetime: f.Lifetime,
+		}
+	}
 	p.media, err = live.Start(context.Background(), ports, config)
 	return err
 }

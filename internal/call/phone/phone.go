@@ -5,7 +5,8 @@ import (
 	"context"
 	"net/netip"
 	"sync"
-	"time"
+
+	"github.com/voxkeel/voxkeel/internal/call/outage"
 
 	"github.com/voxkeel/voxkeel/internal/call/offer"
 	"github.com/voxkeel/voxkeel/internal/call/sip"
@@ -19,12 +20,10 @@ type Config struct {
 	// Ports is where the media's are opened, as in [live.Listen].
 	Ports netip.AddrPort
 
-	// GiveUp, unless zero, is how long the peer may be silent before it is asked whether it is still there.
-	GiveUp time.Duration
+	Outage outage.Config
 
-	// Fallback is offered if it has a node. A call that has it outlasts an outage of Outlast, or of any length for zero.
-	Fallback live.Fallback
-	Outlast  time.Duration
+	// Tone is as in [live.Fallback].
+	Tone bool
 
 	Watcher Watcher
 }
@@ -91,9 +90,8 @@ func connect(config Config, signal func(party) (*sip.Dialog, error)) (*Call, err
 	if err != nil {
 		return nil, err
 	}
-	if node := config.Fallback.Node; node != nil {
-		config.Fallback.Local = node.NewAddress()
-		config.Offer.Bundles = offer.Bundles(config.Fallback.Local)
+	if store := config.Outage.Store; store != nil {
+		config.Offer.Bundles = store.NewAddress()
 	}
 	c := &Call{config: config, ports: ports, port: ports.Addr().Port(), negotiator: offer.New(config.Offer, ports.Addr())}
 	if c.dialog, err = signal(party{c}); err != nil {
@@ -106,12 +104,7 @@ func connect(config Config, signal func(party) (*sip.Dialog, error)) (*Call, err
 		return nil, context.Cause(c.dialog.Context())
 	}
 	c.watching.Go(func() { c.watchEvents(media) })
-	if config.GiveUp > 0 {
-		c.watching.Go(func() { c.watchSilence(media) })
-	}
-	if media.Stats().Fallback.On {
-		c.watching.Go(func() { c.watchLeaving(media) })
-	}
+	c.watching.Go(func() { c.watchPeer(media) })
 	return c, nil
 }
 

@@ -9,6 +9,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/voxkeel/voxkeel/internal/call/leg"
+	"github.com/voxkeel/voxkeel/internal/call/outage"
+
 	"go.uber.org/goleak"
 
 	"github.com/voxkeel/voxkeel/internal/call/offer"
@@ -153,7 +156,7 @@ func TestTheCallIsOnHoldUntilBothEndsAreBack(t *testing.T) {
 func TestAPeerThatVanishesIsGivenUp(t *testing.T) {
 	t.Parallel()
 	const giveUp = 100 * time.Millisecond
-	a, b := connected(t, Config{GiveUp: giveUp}, Config{})
+	a, b := connected(t, Config{Outage: outage.Config{Limits: leg.Limits{GiveUp: giveUp}}}, Config{})
 	_ = b.Media().Close()
 	if time.Sleep(5 * giveUp); a.Dialog().Context().Err() != nil {
 		t.Fatal("a silent peer that still answers requests is given up")

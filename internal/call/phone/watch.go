@@ -5,6 +5,9 @@ import (
 	"errors"
 	"time"
 
+	"github.com/voxkeel/voxkeel/internal/call/leg"
+	"github.com/voxkeel/voxkeel/internal/call/outage"
+
 	"github.com/voxkeel/voxkeel/internal/call/sip"
 	"github.com/voxkeel/voxkeel/live"
 )
@@ -12,11 +15,11 @@ import (
 // ErrPeerGone ends a call whose peer sends nothing and answers no request.
 var ErrPeerGone = errors.New("the peer is gone")
 
-// What a proxy answers for a peer that it cannot reach.
-const requestTimeout = 408
-
 // Keeps a connection that is refused at once from being tried without pause.
 const announceRetry = time.Second
+
+// A peer that seems to be gone is sent a BYE all the same, but is not waited for long.
+const lastByeTimeout = time.Second
 
 // watchEvents passes on the media's events until it ends, and tells the peer when we have moved.
 func (c *Call) watchEvents(media *live.Call) {
@@ -61,49 +64,23 @@ func (c *Call) announce(ctx context.Context, media *live.Call) {
 	}
 }
 
-// watchSilence ends the call if the peer is silent and does not answer a request either.
-// Silence alone may be a hold, or a phone that sends no reports.
-func (c *Call) watchSilence(media *live.Call) {
-	ctx := c.dialog.Context()
-	alive := time.Now()
-	for asked := alive; ; {
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(time.Until(asked.Add(c.config.GiveUp))):
-		}
-		if heard := media.Stats().LastHeard; heard.After(asked) {
-			alive, asked = heard, heard
-			continue
-		}
-		asking, cancel := context.WithTimeout(ctx, sip.HangUpTimeout)
-		err, stats := c.dialog.Ping(asking), media.Stats()
-		// An outage gives a timeout, and a peer that has forgotten the call says so.
-		status, replied := errors.AsType[sip.Status](err)
-		outage := stats.Fallback.On && (!replied || status.Code == requestTimeout) && (c.config.Outlast == 0 || time.Since(alive) < c.config.Outlast)
-		if err == nil {
-			alive = time.Now()
-		} else if !outage && !stats.LastHeard.After(asked) {
-			_ = c.dialog.HangUp(asking, ErrPeerGone)
-		}
-		cancel()
-		asked = time.Now()
+// watchPeer ends the call once the peer is gone, or has said goodbye in a bundle after its BYE was lost.
+func (c *Call) watchPeer(media *live.Call) {
+	ctx, liveness := c.dialog.Context(), leg.NewLiveness(time.Now(), c.config.Outage.Limits)
+	look := func() leg.Presence {
+		s := media.Stats()
+		return leg.Presence{Heard: s.LastHeard, Fallback: s.Fallback.On, Left: s.Fallback.PeerLeft}
 	}
-}
-
-// watchLeaving ends the call once a peer whose BYE was lost in an outage has said goodbye in a bundle.
-func (c *Call) watchLeaving(media *live.Call) {
-	ctx, tick := c.dialog.Context(), time.NewTicker(sip.HangUpTimeout/2)
-	defer tick.Stop()
-	for left := false; ; left = media.Stats().Fallback.PeerLeft {
+	causes := map[leg.Verdict]error{leg.HungUp: sip.ErrPeerHungUp, leg.Gone: ErrPeerGone}
+	for {
 		select {
 		case <-ctx.Done():
 			return
-		case <-tick.C:
+		case <-time.After(time.Until(liveness.Deadline(time.Now()))):
 		}
-		if left { // a BYE that gets through has had its time
-			telling, cancel := context.WithTimeout(context.Background(), time.Second)
-			_ = c.dialog.HangUp(telling, sip.ErrPeerHungUp)
+		if cause := causes[outage.Check(ctx, c.dialog, &liveness, look)]; cause != nil {
+			telling, cancel := context.WithTimeout(context.Background(), lastByeTimeout)
+			_ = c.dialog.HangUp(telling, cause)
 			cancel()
 		}
 	}

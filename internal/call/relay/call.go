@@ -31,7 +31,6 @@ type call struct {
 	incoming *sip.Incoming
 	media    *media
 	record   Record
-	counted  [2][len(legCounts)]float64 // what the metrics have been told
 
 	connected chan struct{} // closed once both dialogs are there
 	changing  sync.Mutex    // held while a new offer is being passed on
@@ -90,11 +89,13 @@ func (c *call) run(leave func()) {
 	leave()
 	c.settle()
 	ended := c.media.Close()
-	c.account(ended)
+	for _, side := range bridge.Sides {
+		c.parties[side].account(ended)
+	}
 	c.record.describe(ended)
 	c.hangUp()
-	for i := range c.parties {
-		if stored := c.parties[i].bundles.stored; stored != nil {
+	for _, side := range bridge.Sides {
+		if stored := ended.Leg(side).Stored(); stored != nil {
 			<-stored
 		}
 	}

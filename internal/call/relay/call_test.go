@@ -233,7 +233,7 @@ func TestClosingHangsUpOnBoth(t *testing.T) {
 }
 
 func TestAPhoneThatVanishes(t *testing.T) {
-	l := newLine(t, "0", "0", func(c *Config) { c.GiveUp = time.Second })
+	l := newLine(t, "0", "0", func(c *Config) { c.Outage.GiveUp = time.Second })
 	_, in := l.connect()
 	l.caller.endpoint.Close()
 	await(t, "the callee's BYE", in.Context().Done())

@@ -25,7 +25,7 @@ func (l *loop) open(config bridge.Config, from *ports.Range, hosts [2]netip.Addr
 	defer l.mu.Unlock()
 	for side, host := range hosts {
 		m.ports[side], err = l.sockets.Open(from, host, func(at time.Time, datagram []byte, from netip.AddrPort) {
-			m.bridge.Pressed = m.place >= l.budget.calls
+			m.bridge.Overloaded = m.place >= l.budget.calls
 			m.bridge.Receive(at, bridge.Side(side), datagram, from)
 			m.schedule(at)
 		})

@@ -84,15 +84,14 @@ func (m *metrics) ended(r *Record) {
 	}
 }
 
-// account adds to the metrics what the call has done since it last did. A loss that is undone by a straggler is not taken back.
-func (c *call) account(b *bridge.Bridge) {
-	for side := range c.counted {
-		counts := b.Stats(bridge.Side(side)).Counts
-		for i, count := range legCounts {
-			if more := count.of(&counts) - c.counted[side][i]; more > 0 {
-				c.relay.metrics.legs[i][side].Add(more)
-				c.counted[side][i] += more
-			}
+// account adds to the metrics what the party's leg has done since it last did. A loss that is undone by a straggler is not taken back.
+func (p *party) account(b *bridge.Bridge) {
+	p.followFallback(b)
+	counts := b.Stats(p.side).Counts
+	for i, count := range legCounts {
+		if more := count.of(&counts) - p.counted[i]; more > 0 {
+			p.relay.metrics.legs[i][p.side].Add(more)
+			p.counted[i] += more
 		}
 	}
 }

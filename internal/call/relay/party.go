@@ -9,6 +9,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/voxkeel/voxkeel/internal/call/leg"
+	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
+
 	"github.com/voxkeel/voxkeel/internal/call/bridge"
 	"github.com/voxkeel/voxkeel/internal/call/offer"
 	"github.com/voxkeel/voxkeel/internal/call/sip"
@@ -31,7 +34,11 @@ type party struct {
 	other  *party
 	dialog *sip.Dialog // read it only once the call is connected
 
-	bundles bundles
+	bundles fallback.Address // ours
+
+	// What the metrics have been told. The loop's lock guards it.
+	counted   [len(legCounts)]float64
+	inBundles bool
 
 	negotiator *offer.Negotiator
 	offered    offer.Negotiator  // as it was at our last offer
@@ -53,10 +60,10 @@ func (c *call) meet(prefs offer.Preferences) {
 			config.SRTP = offer.SRTPRequired
 		}
 		p := &c.parties[side]
-		if p.call, p.side, p.other = c, side, &c.parties[side.Other()]; c.relay.config.Store != nil {
-			p.bundles.local = c.relay.config.Store.NewAddress()
+		if p.call, p.side, p.other = c, side, &c.parties[side.Other()]; c.relay.config.Outage.Store != nil {
+			p.bundles = c.relay.config.Outage.Store.NewAddress()
 		}
-		config.Bundles = offer.Bundles(p.bundles.local)
+		config.Bundles = p.bundles
 		p.negotiator = offer.New(config, netip.AddrPort{})
 	}
 	caller := &c.parties[bridge.Caller]
@@ -201,8 +208,9 @@ func (p *party) apply(next offer.Negotiator, agreement offer.Agreement, theirs [
 	}
 	err = errEnded
 	p.media.Use(func(b *bridge.Bridge) {
-		if err = b.Agree(p.side, bridge.Terms{Media: agreement.Media, Peer: agreement.Peer, Relay: prefs.Relay}); err == nil {
-			err = p.agreeOnBundles(b, agreement)
+		terms := leg.Terms{Media: agreement.Media, Peer: agreement.Peer, Bundles: agreement.Bundles}
+		if err = b.Agree(time.Now(), p.side, bridge.Terms{Terms: terms, Relay: prefs.Relay}); err == nil {
+			err = p.startFallback(b)
 		}
 	})
 	if err == nil {

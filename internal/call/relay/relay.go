@@ -14,12 +14,12 @@ import (
 	"sync"
 	"time"
 
+	"github.com/voxkeel/voxkeel/internal/call/outage"
+
 	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/internal/call/offer"
 	"github.com/voxkeel/voxkeel/internal/call/relay/ports"
 	"github.com/voxkeel/voxkeel/internal/call/sip"
-	"github.com/voxkeel/voxkeel/internal/dtn/callstore"
-	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
 )
 
 const (
@@ -58,13 +58,7 @@ type Config struct {
 	// Loops is how many goroutines move the audio, as [TuneProcess] advises. Zero means one.
 	Loops int
 
-	// GiveUp, unless zero, is how long a peer may be silent before it is asked whether it is still there.
-	GiveUp time.Duration
-
-	// Store, unless nil, lets calls fall back on bundles. They then outlast an outage of Outlast, or of any length for zero.
-	Store    *callstore.Store
-	Fallback fallback.Config
-	Outlast  time.Duration
+	Outage outage.Config
 
 	// OnRecord is given the record of each call that the guard has let in, from many goroutines.
 	OnRecord func(Record)

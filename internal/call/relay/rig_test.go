@@ -16,6 +16,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/voxkeel/voxkeel/internal/call/outage"
+
 	"github.com/pion/rtp"
 	"go.uber.org/goleak"
 
@@ -68,7 +70,7 @@ func startRelay(t *testing.T, next netip.AddrPort, change func(*Config)) *statio
 	config := Config{
 		SIP: sip.Config{Listen: anyPort, Rate: 1000}, To: targetAt(next.String()), Offer: offer.Config{Codecs: offer.CodecNames()},
 		Session: func() (c voxkeel.SessionConfig) { return c }, Ports: ports.NewRange(16384, 32767), MaxCalls: 10,
-		Store:    must(callstore.Open(callstore.Config{Spool: filepath.Join(t.TempDir(), "spool")})),
+		Outage:   outage.Config{Store: must(callstore.Open(callstore.Config{Spool: filepath.Join(t.TempDir(), "spool")}))},
 		OnRecord: func(r Record) { s.records <- r },
 	}
 	if change != nil {
@@ -77,7 +79,7 @@ func startRelay(t *testing.T, next netip.AddrPort, change func(*Config)) *statio
 	s.Relay = must(Start(config))
 	t.Cleanup(func() {
 		s.Close()
-		_ = config.Store.Close()
+		_ = config.Outage.Store.Close()
 	})
 	return s
 }

@@ -10,6 +10,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/voxkeel/voxkeel/internal/util/atomicfile"
+
 	"github.com/voxkeel/voxkeel/internal/audio/wav"
 	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
 )
@@ -50,7 +52,7 @@ func (r *Route) saveMessage() error {
 		err = makeFolder(c.config.Inbox)
 	}
 	if err == nil {
-		err = writeWhole(m.Path, func(file *os.File) (err error) {
+		err = atomicfile.Write(m.Path, ownerOnly, func(file *os.File) (err error) {
 			audio, run := wav.NewWriter(file, rate), fallback.Range{}
 			samples, audible := int64(0), false
 			write := func(pcm []int16) error {

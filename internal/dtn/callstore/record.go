@@ -12,6 +12,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/voxkeel/voxkeel/internal/util/atomicfile"
+
 	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/codec"
 	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
@@ -29,9 +31,9 @@ type record struct {
 	Began   time.Time `json:"began"`
 	Expires time.Time `json:"expires"`
 
-	Local  Address    `json:"local"`
-	Remote Address    `json:"remote"`
-	Host   netip.Addr `json:"host"`
+	Local  fallback.Address `json:"local"`
+	Remote fallback.Address `json:"remote"`
+	Host   netip.Addr       `json:"host"`
 
 	Suite   srtp.Suite `json:"suite,omitempty"`
 	Key     []byte     `json:"key,omitempty"` // the peer's
@@ -140,7 +142,7 @@ func (r *record) save() error {
 	if err != nil {
 		return err
 	}
-	return writeWhole(filepath.Join(r.folder, recordName), func(file *os.File) error { _, err := file.Write(data); return err })
+	return atomicfile.Write(filepath.Join(r.folder, recordName), ownerOnly, func(file *os.File) error { _, err := file.Write(data); return err })
 }
 
 // loadRecords returns those in a folder, the oldest first. One that cannot be read is reported, and left as it is.
@@ -176,22 +178,4 @@ func (r *record) parse(data []byte) error {
 		return fmt.Errorf("its version is %d, and this program knows only %d", r.Version, recordVersion)
 	}
 	return nil
-}
-
-// writeWhole writes a file that only its owner can read, whole or not at all.
-func writeWhole(path string, write func(*os.File) error) error {
-	file, err := os.CreateTemp(filepath.Dir(path), ".partial-*")
-	if err != nil {
-		return err
-	}
-	if err = write(file); err == nil {
-		err = file.Sync()
-	}
-	if err = cmp.Or(err, file.Close()); err == nil {
-		err = os.Rename(file.Name(), path)
-	}
-	if err != nil {
-		_ = os.Remove(file.Name())
-	}
-	return err
 }

@@ -19,40 +19,21 @@ import (
 	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
 )
 
-// A Call is what a store needs to know of one.
-type Call struct {
-	Local, Remote Address
-	Host          netip.Addr // the peer's, if it is known
-	Media         voxkeel.Media
+// A Lock runs a function while nothing else uses a call, and gives it the time. Once the call has ended it need not.
+type Lock func(do func(now time.Time))
 
-	// Suite and Key open the peer's packets. They are kept on disk for as long as its bundles may come.
-	Suite srtp.Suite
-	Key   []byte
-
-	// Lifetime is that of a bundle. Zero means the default.
-	Lifetime time.Duration
-
-	Listener Listener
+// A listener is a call behind its lock.
+type listener struct {
+	fallback.Listener
+	lock Lock
 }
 
-// A Listener is a call's [fallback.Endpoint] behind the call's lock. It is called from the store's goroutines.
-type Listener interface {
-	PushBundle(payload []byte) (fallback.Range, error)
-	Unheard() (missed fallback.Ranges, from uint64)
-}
+var errEnded = errors.New("the call has ended")
 
-// An Ending is how things stood when a call ended.
-type Ending struct {
-	Missed   fallback.Ranges
-	From     uint64
-	Unplayed []fallback.Packet
-	Awaits   bool
-}
-
-// EndingOf returns that of an endpoint.
-func EndingOf(e *fallback.Endpoint) Ending {
-	missed, from := e.Unheard()
-	return Ending{missed, from, e.Unplayed(), e.Awaits()}
+func (l *listener) pushBundle(payload []byte) (span fallback.Range, err error) {
+	err = errEnded
+	l.lock(func(now time.Time) { span, err = l.PushBundle(now, payload) })
+	return span, err
 }
 
 // So much speech waits in memory while the spool refuses it: an hour of G.711.
@@ -76,7 +57,7 @@ type Route struct {
 	dropped bool
 	host    netip.Addr
 	media   *voxkeel.Media // new
-	ending  *Ending
+	ending  *fallback.Ending
 
 	worker // belongs to the route's goroutine
 }
@@ -86,16 +67,19 @@ type arrival struct {
 	taken   chan error
 }
 
-// Attach starts to carry a call's bundles. Call End when it is over.
-func (c *Store) Attach(call Call) (*Route, error) {
-	now := time.Now()
-	rec := record{
-		Version: recordVersion, Began: now, Local: call.Local, Remote: call.Remote, Host: call.Host,
-		Suite: call.Suite, Key: bytes.Clone(call.Key), Unsaved: fallback.Everything(),
-		folder: filepath.Join(c.calls, now.UTC().Format("20060102T150405Z-")+rand.Text()[:8]),
+// Attach returns the way for a call at an address from NewAddress to have its
+// bundles carried. Its peer's key is kept on disk for as long as they may come.
+func (c *Store) Attach(local fallback.Address, lock Lock) fallback.Attach {
+	return func(call fallback.Call) (fallback.Route, error) {
+		now := time.Now()
+		rec := record{
+			Version: recordVersion, Began: now, Local: local, Remote: call.Remote, Host: call.Host,
+			Suite: call.Suite, Key: bytes.Clone(call.Key), Unsaved: fallback.Everything(),
+			folder: filepath.Join(c.calls, now.UTC().Format("20060102T150405Z-")+rand.Text()[:8]),
+		}
+		codecs := rec.learn(call.Media)
+		return c.start(rec, cmp.Or(call.Lifetime, fallback.DefaultLifetime), &listener{call.Listener, lock}, codecs)
 	}
-	codecs := rec.learn(call.Media)
-	return c.start(rec, cmp.Or(call.Lifetime, fallback.DefaultLifetime), call.Listener, codecs)
 }
 
 // resume carries on with a call of an earlier run.
@@ -105,7 +89,7 @@ func (c *Store) resume(rec record) {
 	}
 }
 
-func (c *Store) start(rec record, lifetime time.Duration, listener Listener, codecs []codec.Codec) (_ *Route, err error) {
+func (c *Store) start(rec record, lifetime time.Duration, listener *listener, codecs []codec.Codec) (_ *Route, err error) {
 	r := &Route{
 		store: c, lifetime: lifetime, host: rec.Host,
 		wake: make(chan struct{}, 1), arrivals: make(chan arrival), ended: make(chan struct{}),
@@ -180,7 +164,7 @@ func (r *Route) SetMedia(media voxkeel.Media) { r.change(func() { r.media = &med
 
 // End says that the call is over. The channel is closed once its bundles are in
 // the spool and what it has not played is in the inbox. The listener may be called until then.
-func (r *Route) End(ending Ending) <-chan struct{} {
+func (r *Route) End(ending fallback.Ending) <-chan struct{} {
 	r.change(func() { r.ending = &ending })
 	return r.ended
 }

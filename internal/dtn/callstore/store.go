@@ -159,19 +159,17 @@ func (c *Store) openNode() ([]record, error) {
 	return records, err
 }
 
-// An Address is where one end of a call takes bundles, as in an a=dam line.
-type Address struct {
-	Endpoint string `json:"endpoint"`
+// A Handle stands for a store in a public package, whose own type for it converts to this one.
+type Handle struct{ store *Store }
 
-	// Port is that of TCPCL, on the host that takes the call's RTP. With zero, the node is not dialled.
-	Port uint16 `json:"port"`
+// Handle returns the store's.
+func (c *Store) Handle() *Handle { return &Handle{c} }
 
-	// MaxTime is the most audio in one bundle. Zero means the default.
-	MaxTime time.Duration `json:"-"`
-}
+// Store returns what it stands for.
+func (h *Handle) Store() *Store { return h.store }
 
 // NewAddress returns the address for one call. Nobody can guess it.
-func (c *Store) NewAddress() Address {
+func (c *Store) NewAddress() fallback.Address {
 	var random [8]byte
 	_, _ = rand.Read(random[:]) // never fails
 	number := binary.BigEndian.Uint64(random[:])
@@ -180,7 +178,7 @@ func (c *Store) NewAddress() Address {
 		service = strconv.FormatUint(number>>33|1<<16, 10) // other routers take 32 bits, and reserve the low numbers
 	}
 	endpoint, _ := c.node.ID().Endpoint(service) // an ID too long for it gives dtn:none, which Attach refuses
-	return Address{endpoint.String(), c.node.Addr().Port(), fallback.DefaultBundleTime}
+	return fallback.Address{Endpoint: endpoint.String(), Port: c.node.Addr().Port(), MaxTime: fallback.DefaultBundleTime}
 }
 
 // Undelivered returns how many bundles of speech are with this node alone.
@@ -235,6 +233,9 @@ func (c *Store) keep(r *Route) {
 }
 
 var errCrowded = fmt.Errorf("over %d calls that have ended are waiting for bundles, so the oldest is forgotten", maxEnded)
+
+// Calls' files hold keys and speech.
+const ownerOnly = 0o600
 
 // makeFolder makes one that only its owner can read.
 func makeFolder(path string) error { return os.MkdirAll(path, 0o700) }

@@ -8,6 +8,8 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/voxkeel/voxkeel/internal/util/atomicfile"
+
 	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
 )
 
@@ -27,7 +29,7 @@ func (w *worker) storeBundle(span fallback.Range, payload []byte) error {
 	if slices.ContainsFunc(w.stored, func(p storedBundle) bool { return p.Range == span }) {
 		return nil
 	}
-	if err := writeWhole(w.bundlePath(span), func(file *os.File) error { _, err := file.Write(payload); return err }); err != nil {
+	if err := atomicfile.Write(w.bundlePath(span), ownerOnly, func(file *os.File) error { _, err := file.Write(payload); return err }); err != nil {
 		return fmt.Errorf("cannot store a bundle for its call: %w", err)
 	}
 	const onDisk = 4096 // a small file takes a block

@@ -35,7 +35,7 @@ const (
 // A worker is the state of a route's goroutine.
 type worker struct {
 	record   record
-	listener Listener // nil once the call has ended
+	listener *listener // nil once the call has ended
 	archive  *srtp.Archive
 	codecs   []codec.Codec
 
@@ -123,7 +123,10 @@ func (r *Route) catchUp(now time.Time) bool {
 	r.mu.Unlock()
 	rec := &r.record
 	if media != nil {
-		r.codecs, r.dirty = append(rec.learn(*media), r.codecs[:min(len(r.codecs), 64)]...), true
+		known := rec.Formats
+		if codecs := rec.learn(*media); !slices.Equal(known, rec.Formats) {
+			r.codecs, r.dirty = append(codecs, r.codecs[:min(len(r.codecs), 64)]...), true
+		}
 	}
 	if host != rec.Host || rec.Expires.Sub(now) < r.lifetime {
 		rec.Host, rec.Expires, r.dirty = host, now.Add(r.lifetime+min(r.lifetime, renewal)), true
@@ -134,8 +137,8 @@ func (r *Route) catchUp(now time.Time) bool {
 		return true
 	}
 	if len(r.stored) > 0 {
-		missed, next := r.listener.Unheard()
-		if rec.Missed, rec.Next = missed, next; r.due.IsZero() && r.hasMessage() {
+		r.listener.lock(func(time.Time) { rec.Missed, rec.Next = r.listener.Unheard() })
+		if r.due.IsZero() && r.hasMessage() {
 			r.began, r.due = now, now.Add(2*lastQuiet)
 		}
 	}
@@ -150,7 +153,7 @@ func (r *Route) take(payload []byte) (err error) {
 	var span fallback.Range
 	quiet := 2 * lastQuiet
 	if r.listener != nil {
-		if span, err = r.listener.PushBundle(payload); err != nil && !errors.Is(err, voxkeel.ErrMalformed) {
+		if span, err = r.listener.pushBundle(payload); err != nil && !errors.Is(err, voxkeel.ErrMalformed) {
 			return err
 		}
 	} else {

@@ -214,7 +214,7 @@ func TestBacklogEndsEvenIfNoFateIsTold(t *testing.T) {
 	c.cut(10 * sec)
 	c.b.untold = true
 	c.run(30 * sec)
-	if unplayed := c.b.Unplayed(); len(unplayed) > 0 {
+	if unplayed := c.b.Ending().Unplayed; len(unplayed) > 0 {
 		t.Errorf("%d packets are still kept", len(unplayed))
 	}
 }

@@ -2,8 +2,9 @@ package fallback
 
 import (
 	"cmp"
-	"fmt"
 	"time"
+
+	"github.com/voxkeel/voxkeel/internal/util/problem"
 )
 
 // Config sets up an [Endpoint]. The zero value has the published parameters, and our additions.
@@ -67,22 +68,15 @@ func (c Config) WithDefaults() (Config, error) {
 	c.ReportInterval, c.BundleTime = cmp.Or(c.ReportInterval, time.Second), cmp.Or(c.BundleTime, DefaultBundleTime)
 	c.Lifetime = cmp.Or(c.Lifetime, DefaultLifetime)
 	return c, cmp.Or(
-		within("LossThreshold", c.LossThreshold, 0.01, 1),
-		within("MissedReports", c.MissedReports, 2, 100),
-		within("Probes", c.Probes, 1, probeMemory),
-		within("MaxDelay", c.MaxDelay, 10*time.Millisecond, time.Minute),
-		within("BundlePackets", c.BundlePackets, 0, historyPackets),
-		within("ReportInterval", c.ReportInterval, 200*time.Millisecond, 10*time.Second),
-		within("BundleTime", c.BundleTime, 100*time.Millisecond, time.Hour),
-		within("Lifetime", c.Lifetime, time.Second, DefaultLifetime),
+		problem.Within("LossThreshold", c.LossThreshold, 0.01, 1, ""),
+		problem.Within("MissedReports", c.MissedReports, 2, 100, ""),
+		problem.Within("Probes", c.Probes, 1, probeMemory, ""),
+		problem.Within("MaxDelay", c.MaxDelay, 10*time.Millisecond, time.Minute, ""),
+		problem.Within("BundlePackets", c.BundlePackets, 0, historyPackets, ""),
+		problem.Within("ReportInterval", c.ReportInterval, 200*time.Millisecond, 10*time.Second, ""),
+		problem.Within("BundleTime", c.BundleTime, 100*time.Millisecond, time.Hour, ""),
+		problem.Within("Lifetime", c.Lifetime, time.Second, DefaultLifetime, ""),
 	)
-}
-
-func within[T cmp.Ordered](name string, value, least, most T) error {
-	if value >= least && value <= most {
-		return nil
-	}
-	return fmt.Errorf("%s must be from %v to %v, not %v", name, least, most, value)
 }
 
 // timeout is how long the peer may go unheard.

@@ -34,6 +34,27 @@ func (e *Endpoint) Close() { e.closing = e.closing || !e.settled() }
 // PeerLeft reports whether the peer has said that it is hanging up.
 func (e *Endpoint) PeerLeft() bool { return e.peer.newest.is(leaving) }
 
+// An Ending is how things stand if the call ends now.
+type Ending struct {
+	// Missed and From are as Unheard gives them. Unplayed are the packets in hand among those, in order.
+	Missed   Ranges
+	From     uint64
+	Unplayed []Packet
+
+	// Awaits says that bundles may still come from the peer.
+	Awaits bool
+}
+
+// Ending returns the endpoint's.
+func (e *Endpoint) Ending() Ending {
+	ending := Ending{Awaits: e.Awaits()}
+	if ending.Missed, ending.From = e.Unheard(); len(e.backlog.packets) >= usualWaiting {
+		ending.Unplayed = append(ending.Unplayed, e.backlog.packets...)
+	}
+	ending.Unplayed = append(ending.Unplayed, e.in.held.packets...)
+	return ending
+}
+
 // Awaits reports whether bundles may still come from the peer, if the call ends now.
 func (e *Endpoint) Awaits() bool {
 	switch {

@@ -98,15 +98,6 @@ func (e *Endpoint) Unheard() (missed Ranges, from uint64) {
 	return append(Ranges(nil), e.in.missed...), from
 }
 
-// Unplayed returns the packets in hand among those that are still waiting, in order.
-func (e *Endpoint) Unplayed() []Packet {
-	var all []Packet
-	if len(e.backlog.packets) >= usualWaiting {
-		all = append(all, e.backlog.packets...)
-	}
-	return append(all, e.in.held.packets...)
-}
-
 // State is what the two people should know.
 type State struct {
 	// Cause says why this end's speech goes in bundles, if it does.

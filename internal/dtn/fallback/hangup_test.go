@@ -23,7 +23,7 @@ func (c *call) wantInInbox(p *party) {
 	c.t.Helper()
 	missed, from := p.Unheard()
 	kept := map[int]bool{}
-	for _, m := range p.Unplayed() {
+	for _, m := range p.Ending().Unplayed {
 		kept[int(timestampOf(m.Bytes))] = true
 	}
 	for _, b := range p.peer.bundles {

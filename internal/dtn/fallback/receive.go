@@ -2,10 +2,10 @@ package fallback
 
 import (
 	"errors"
-	"fmt"
 	"time"
 
-	"github.com/voxkeel/voxkeel"
+	"github.com/voxkeel/voxkeel/internal/receive"
+
 	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
 )
 
@@ -101,9 +101,9 @@ func (e *Endpoint) PushBundle(now time.Time, payload []byte) (Range, error) {
 	c, err := Unpack(payload, e.cipher)
 	switch {
 	case err != nil:
-		return Range{}, fmt.Errorf("%w: %w", voxkeel.ErrMalformed, err)
+		return Range{}, receive.Malformed(err)
 	case !e.peer.is(c.status.ssrc):
-		return Range{}, fmt.Errorf("%w: the bundle is of another call", voxkeel.ErrMalformed)
+		return Range{}, receive.Malformed(errors.New("the bundle is of another call"))
 	case len(c.Media) > 0 && e.backlog.full():
 		return Range{}, ErrFull
 	}

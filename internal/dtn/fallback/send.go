@@ -8,8 +8,13 @@ import (
 	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
 )
 
-// A bundle carries no more than the latest few of the session's reports.
-const keptReports = 4
+const (
+	// A bundle carries no more than the latest few of the session's reports.
+	keptReports = 4
+
+	// The timeouts, and whether a status is due, are looked at this often. No status follows another sooner.
+	checkInterval = urgentInterval / 2
+)
 
 // Next returns the next datagram to send by UDP, already encrypted, or false if
 // none is due. It is valid until the next call of any method.
@@ -38,6 +43,20 @@ func (e *Endpoint) Next(now time.Time) (voxkeel.Datagram, bool) {
 		}
 	}
 	return voxkeel.Datagram{}, false
+}
+
+// Deadline returns when Next must be called again, once it has had no more.
+func (e *Endpoint) Deadline() time.Time {
+	next := e.now + checkInterval
+	if e.out.resend.Start < e.out.resend.End {
+		next = min(next, e.out.resendDue)
+	}
+	if e.named && e.leaving {
+		next = min(next, e.schedule.live+goodbyeInterval)
+	} else if e.named && e.chooser.cause != Live {
+		next = min(next, e.prober.due)
+	}
+	return e.origin.Add(next)
 }
 
 func (e *Endpoint) encrypt(packet []byte, rtcp bool) (voxkeel.Datagram, bool) {

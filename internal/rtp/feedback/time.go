@@ -68,6 +68,9 @@ func (s *Schedule) Due(now time.Duration) bool {
 	return now >= s.next
 }
 
+// Next returns when the next report is due, once Due has been asked.
+func (s *Schedule) Next() time.Duration { return s.next }
+
 // Sent notes a report of that many bytes, in a session of rate bits a second.
 func (s *Schedule) Sent(now time.Duration, bytes, rate int) {
 	if s.size == 0 {

@@ -1,8 +1,6 @@
 package peerfilter
 
 import (
-	"net/netip"
-
 	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
 )
 
@@ -15,14 +13,14 @@ type Cipher struct {
 }
 
 // Cipher returns the filter's SRTP. For plain RTP, it leaves packets as they are.
-func (g *Filter) Cipher() (Cipher, error) {
-	archive, err := srtp.NewArchive(g.peer.Suite, g.peer.RemoteKey)
-	return Cipher{archive, g.encrypter, g.decrypter}, err
+func (f *Filter) Cipher() (Cipher, error) {
+	archive, err := srtp.NewArchive(f.peer.Suite, f.peer.RemoteKey)
+	return Cipher{archive, f.encrypter, f.decrypter}, err
 }
 
 // Serves reports whether a filter has the cipher's keys.
-func (c Cipher) Serves(g *Filter) bool {
-	return c.encrypter == g.encrypter && c.decrypter == g.decrypter
+func (c Cipher) Serves(f *Filter) bool {
+	return c.encrypter == f.encrypter && c.decrypter == f.decrypter
 }
 
 // Encrypt returns a packet as it is to be sent, in dst if that has room.
@@ -38,12 +36,4 @@ func (c Cipher) Expect(ssrc uint32, index uint64) {
 	if c.decrypter != nil {
 		c.decrypter.Expect(ssrc, index)
 	}
-}
-
-// Route returns where a packet that is encrypted already goes, or false if nowhere.
-func (g *Filter) Route(rtcp bool) (netip.AddrPort, bool) {
-	if rtcp {
-		return g.rtcp, g.rtcp.IsValid()
-	}
-	return g.rtp, g.rtp.IsValid()
 }

@@ -39,42 +39,44 @@ const (
 type Filter struct {
 	peer      Peer
 	rtp, rtcp netip.AddrPort // in use
+	confirmed bool           // the peer has been heard where it said, so the alternate host is not it
 	encrypter *srtp.Encrypter
 	decrypter *srtp.Decrypter
 }
 
-// With returns the filter for a new description of the peer, to be used in place of g.
+// With returns the filter for a new description of the peer, to be used in place of f.
 // A key that stays keeps its counters, and an address that stays keeps what was learnt of it.
-func (g Filter) With(peer Peer) (_ Filter, err error) {
+func (f Filter) With(peer Peer) (_ Filter, err error) {
 	peer.RTP, peer.RTCP, peer.Alternate = plain(peer.RTP), plain(peer.RTCP), peer.Alternate.Unmap()
 	peer.LocalKey, peer.RemoteKey = bytes.Clone(peer.LocalKey), bytes.Clone(peer.RemoteKey)
 	if peer.RTP.Addr().IsMulticast() || peer.RTCP.Addr().IsMulticast() {
-		return g, fmt.Errorf("%v is a multicast address", peer.RTP.Addr())
+		return f, fmt.Errorf("%v is a multicast address", peer.RTP.Addr())
 	}
-	was := g.peer
-	if g.peer = peer; peer.RTP != was.RTP || peer.RTCP != was.RTCP || peer.Suite != was.Suite {
-		g.rtp, g.rtcp = peer.RTP, peer.RTCP
+	was := f.peer
+	if f.peer = peer; peer.RTP != was.RTP || peer.RTCP != was.RTCP || peer.Suite != was.Suite {
+		f.rtp, f.rtcp, f.confirmed = peer.RTP, peer.RTCP, false
 	}
+	f.confirmed = f.confirmed && peer.Alternate == was.Alternate
 	if peer.Suite == "" {
 		if len(peer.LocalKey)+len(peer.RemoteKey) > 0 {
-			return g, errors.New("there are SRTP keys but no suite")
+			return f, errors.New("there are SRTP keys but no suite")
 		}
-		g.encrypter, g.decrypter = nil, nil
-		return g, nil
+		f.encrypter, f.decrypter = nil, nil
+		return f, nil
 	}
 	if bytes.Equal(peer.LocalKey, peer.RemoteKey) {
 		// Our own packets could be sent back to us, and would authenticate.
-		return g, errors.New("the two directions need SRTP keys of their own")
+		return f, errors.New("the two directions need SRTP keys of their own")
 	}
 	if peer.Suite != was.Suite || !bytes.Equal(peer.LocalKey, was.LocalKey) {
-		if g.encrypter, err = srtp.NewEncrypter(peer.Suite, peer.LocalKey); err != nil {
-			return g, err
+		if f.encrypter, err = srtp.NewEncrypter(peer.Suite, peer.LocalKey); err != nil {
+			return f, err
 		}
 	}
 	if peer.Suite != was.Suite || !bytes.Equal(peer.RemoteKey, was.RemoteKey) {
-		g.decrypter, err = srtp.NewDecrypter(peer.Suite, peer.RemoteKey)
+		f.decrypter, err = srtp.NewDecrypter(peer.Suite, peer.RemoteKey)
 	}
-	return g, err
+	return f, err
 }
 
 // plain returns an address in the one form that can be compared, or the zero value if it leads nowhere.
@@ -86,68 +88,77 @@ func plain(a netip.AddrPort) netip.AddrPort {
 }
 
 // Destination returns where RTP goes at present.
-func (g *Filter) Destination() netip.AddrPort { return g.rtp }
+func (f *Filter) Destination() netip.AddrPort { return f.rtp }
 
 // Multiplexed reports whether RTCP shares the RTP ports.
-func (g *Filter) Multiplexed() bool { return g.peer.RTCP == g.peer.RTP }
+func (f *Filter) Multiplexed() bool { return f.peer.RTCP == f.peer.RTP }
 
-// Out returns a packet as it is to be sent, in dst if that has room, and where to.
-// It reports false if the packet cannot be sent.
-func (g *Filter) Out(dst, packet []byte, rtcp bool) (wire []byte, to netip.AddrPort, ok bool) {
-	if to = g.rtp; rtcp {
-		to = g.rtcp
+// Overhead returns the bytes that a packet gains on its way to the peer.
+func (f *Filter) Overhead() int {
+	const udpOverIPv4, udpOverIPv6 = 28, 48
+	if f.rtp.Addr().Is6() {
+		return udpOverIPv6 + f.peer.Suite.Overhead()
 	}
-	if g.encrypter == nil {
-		return append(dst[:0], packet...), to, to.IsValid()
+	return udpOverIPv4 + f.peer.Suite.Overhead()
+}
+
+// Route returns where a packet goes, or false if nowhere.
+func (f *Filter) Route(rtcp bool) (netip.AddrPort, bool) {
+	if rtcp {
+		return f.rtcp, f.rtcp.IsValid()
 	}
-	wire, err := g.encrypter.Encrypt(dst[:0], packet, rtcp)
-	return wire, to, err == nil && to.IsValid()
+	return f.rtp, f.rtp.IsValid()
+}
+
+// Encrypt returns a packet as it is to be sent, in dst if that has room.
+func (f *Filter) Encrypt(dst, packet []byte, rtcp bool) ([]byte, error) {
+	return Cipher{encrypter: f.encrypter}.Encrypt(dst, packet, rtcp)
 }
 
 // In returns the plain packet in a datagram, which is either that or in dst.
-func (g *Filter) In(dst, datagram []byte, from netip.AddrPort) ([]byte, Verdict) {
+func (f *Filter) In(dst, datagram []byte, from netip.AddrPort) ([]byte, Verdict) {
 	from, rtcp := plain(from), feedback.IsRTCP(datagram)
 	if !from.IsValid() {
 		return nil, Refused
 	}
-	if g.decrypter != nil {
-		packet, overtaken, err := g.decrypter.Decrypt(dst[:0], datagram, rtcp)
+	if f.decrypter != nil {
+		packet, overtaken, err := f.decrypter.Decrypt(dst[:0], datagram, rtcp)
 		switch {
 		case err != nil:
 			return nil, Refused
-		case overtaken || !g.rtp.IsValid():
+		case overtaken || !f.rtp.IsValid():
 			return packet, Admitted
 		}
-		return packet, g.follow(from, rtcp)
+		return packet, f.follow(from, rtcp)
 	}
 	switch {
-	case from == g.peer.RTP || from == g.peer.RTCP:
-		g.rtp, g.rtcp = g.peer.RTP, g.peer.RTCP
-		g.peer.Alternate = netip.Addr{} // the peer is where it said
+	case from == f.peer.RTP || from == f.peer.RTCP:
+		f.rtp, f.rtcp = f.peer.RTP, f.peer.RTCP
+		f.confirmed = true
 		return datagram, Admitted
-	case from.Addr() != g.peer.Alternate:
+	case f.confirmed || from.Addr() != f.peer.Alternate:
 		return nil, Refused
-	case from.Port() == g.peer.RTP.Port() || rtcp && from.Port() == g.peer.RTCP.Port():
-		return datagram, g.follow(from, from.Port() != g.peer.RTP.Port())
+	case from.Port() == f.peer.RTP.Port() || rtcp && from.Port() == f.peer.RTCP.Port():
+		return datagram, f.follow(from, from.Port() != f.peer.RTP.Port())
 	}
 	return nil, Refused
 }
 
 // follow sends to where the peer has been heard from.
-func (g *Filter) follow(from netip.AddrPort, rtcp bool) Verdict {
-	was := g.rtp
+func (f *Filter) follow(from netip.AddrPort, rtcp bool) Verdict {
+	was := f.rtp
 	switch {
-	case g.Multiplexed():
-		g.rtp, g.rtcp = from, from
+	case f.Multiplexed():
+		f.rtp, f.rtcp = from, from
 	case rtcp:
-		g.rtcp = from
-		if from.Addr() != was.Addr() && g.peer.RTCP.Addr() == g.peer.RTP.Addr() {
-			g.rtp = netip.AddrPortFrom(from.Addr(), was.Port())
+		f.rtcp = from
+		if from.Addr() != was.Addr() && f.peer.RTCP.Addr() == f.peer.RTP.Addr() {
+			f.rtp = netip.AddrPortFrom(from.Addr(), was.Port())
 		}
 	case from != was:
-		g.rtp, g.rtcp = from, netip.AddrPortFrom(from.Addr(), g.rtcp.Port())
+		f.rtp, f.rtcp = from, netip.AddrPortFrom(from.Addr(), f.rtcp.Port())
 	}
-	if g.rtp != was {
+	if f.rtp != was {
 		return Moved
 	}
 	return Admitted

@@ -57,7 +57,7 @@ func secured(t testing.TB) (peer Peer, ours *Filter, encrypted func([]byte) []by
 	a, b := srtp.AES128SHA80.NewKey(), srtp.AES128SHA80.NewKey()
 	peer = Peer{RTP: home, RTCP: home, Suite: srtp.AES128SHA80, LocalKey: a, RemoteKey: b}
 	theirs := with(t, Filter{}, Peer{RTP: home, RTCP: home, Suite: srtp.AES128SHA80, LocalKey: b, RemoteKey: a})
-	return peer, with(t, Filter{}, peer), func(packet []byte) []byte { wire, _, _ := theirs.Out(nil, packet, false); return wire }
+	return peer, with(t, Filter{}, peer), func(packet []byte) []byte { wire, _ := theirs.Encrypt(nil, packet, false); return wire }
 }
 
 func TestSRTPFollowsOnlyTheNewestAuthenticPacket(t *testing.T) {
@@ -74,10 +74,10 @@ func TestAReinviteKeepsWhatItDoesNotChange(t *testing.T) {
 	peer, g, encrypted := secured(t)
 	packet := encrypted(audio(1))
 	expect(t, g, packet, elsewhere, Moved, elsewhere)
-	before, _, _ := g.Out(nil, report, true)
+	before, _ := g.Encrypt(nil, report, true)
 	g = with(t, *g, peer)
 	expect(t, g, packet, home, Refused, elsewhere)
-	if after, _, _ := g.Out(nil, report, true); bytes.Equal(before, after) {
+	if after, _ := g.Encrypt(nil, report, true); bytes.Equal(before, after) {
 		t.Error("the key stream is used a second time")
 	}
 }

@@ -5,33 +5,10 @@ import (
 	"math"
 	"time"
 
-	"github.com/voxkeel/voxkeel/codec"
-	"github.com/voxkeel/voxkeel/internal/receive/timeline"
+	"github.com/voxkeel/voxkeel/internal/receive"
 	"github.com/voxkeel/voxkeel/internal/rtp/fec"
+	"github.com/voxkeel/voxkeel/internal/rtp/payloadtype"
 )
-
-// A Content is what a packet carries.
-type Content int
-
-// The contents.
-const (
-	Nothing Content = iota // a keep-alive, or a format that is not known
-	Audio
-	Noise
-	Digit
-)
-
-// A Foreign is a packet of someone else's stream, without its redundancy.
-type Foreign struct {
-	timeline.Header
-	Content    Content
-	Codec      codec.Info // of audio
-	DigitClock int        // of a digit, in Hz
-	Payload    []byte
-	Overtaken  bool // a later packet came before it
-	AsIs       bool // there is no time to encode it again, whatever the scheme says
-	Aside      bool // a digit with counters of its own, as some phones send them
-}
 
 const (
 	// Concealment has faded after this many packets, so a longer loss may as well pass for a silence.
@@ -52,19 +29,19 @@ type source struct {
 }
 
 // Carries reports whether a packet can be forwarded without a change of codec.
-func (s *Stream) Carries(p Foreign) bool {
-	return p.Content != Audio || p.Codec == s.config.Codecs[0].info
+func (s *Stream) Carries(p receive.Packet) bool {
+	return len(p.Payload) == 0 || p.Format.Kind != payloadtype.Audio || p.Format.Codec.Info() == s.config.Codecs[0].info
 }
 
 // IsStandIn reports whether a packet that a Stream has sent stands for one that was lost before it was forwarded.
 func IsStandIn(packet []byte) bool { return len(packet) == HeaderBytes && packet[0] == version2 }
 
 // Forward puts a packet that the stream carries in the outbox at once, with the redundancy that is due.
-// Its audio is decoded only if the scheme asks for another coding. idle is the time since the packet before it.
+// Its audio is decoded only if the scheme asks for another coding, and asIs is not set. idle is the time since the packet before it.
 //
 // Our numbers have no gaps, as a fallback would wait at them. A packet that is
 // missing gets a stand-in with no payload, and is dropped if it comes after all.
-func (s *Stream) Forward(p Foreign, idle time.Duration) error {
+func (s *Stream) Forward(p receive.Packet, idle time.Duration, asIs bool) error {
 	c, from := &s.config, &s.source
 	step, known := int(int16(p.Sequence-from.sequence)), from.tied && p.SSRC == from.ssrc
 	switch {
@@ -86,7 +63,7 @@ func (s *Stream) Forward(p Foreign, idle time.Duration) error {
 	}
 	switch {
 	case len(out.Payload) == 0:
-	case p.Content == Digit:
+	case p.Format.Kind == payloadtype.Digits:
 		s.send(out, nil)
 	case p.Duration == 0:
 		s.redundancy.tick(c.PacketTime)
@@ -95,7 +72,7 @@ func (s *Stream) Forward(p Foreign, idle time.Duration) error {
 	default:
 		s.redundancy.tick(p.Duration)
 		s.encoders.original.set(p.Payload, p.Duration)
-		s.encoders.original.asIs = p.AsIs
+		s.encoders.original.asIs = asIs
 		s.timestamp = out.Timestamp
 		err := s.sendAudio(nil, p.Marker)
 		s.timestamp, s.encoders.original.payload = s.timestamp+s.Ticks(p.Duration), nil
@@ -105,7 +82,7 @@ func (s *Stream) Forward(p Foreign, idle time.Duration) error {
 }
 
 // insert sends a digit from aside between the source's packets.
-func (s *Stream) insert(p Foreign, idle time.Duration) {
+func (s *Stream) insert(p receive.Packet, idle time.Duration) {
 	from, out := &s.source, s.translate(p)
 	if p.Timestamp != from.theirDigit || from.ourDigit == 0 {
 		s.Skip(idle)
@@ -117,16 +94,16 @@ func (s *Stream) insert(p Foreign, idle time.Duration) {
 }
 
 // translate returns a packet under our payload type and on our clock, with no payload if the peer has no use for it.
-func (s *Stream) translate(p Foreign) fec.Packet {
+func (s *Stream) translate(p receive.Packet) fec.Packet {
 	c := &s.config
 	out := fec.Packet{Timestamp: p.Timestamp + s.source.timestamp, PayloadType: c.Codecs[0].payloadType, Marker: p.Marker, Payload: p.Payload}
 	switch {
-	case p.Content == Audio:
-	case p.Content == Noise && c.Noise != 0:
+	case p.Format.Kind == payloadtype.Audio || len(p.Payload) == 0:
+	case p.Format.Kind == payloadtype.Noise && c.Noise != 0:
 		out.PayloadType = c.Noise
-	case p.Content == Digit && c.Digits != 0:
-		if out.PayloadType = c.Digits; p.DigitClock != c.DigitClock {
-			ticks := int64(binary.BigEndian.Uint16(p.Payload[2:])) * int64(c.DigitClock) / int64(p.DigitClock)
+	case p.Format.Kind == payloadtype.Digits && c.Digits != 0:
+		if out.PayloadType = c.Digits; p.Format.ClockRate != c.DigitClock {
+			ticks := int64(binary.BigEndian.Uint16(p.Payload[2:])) * int64(c.DigitClock) / int64(p.Format.ClockRate)
 			s.scratch = binary.BigEndian.AppendUint16(append(s.scratch[:0], p.Payload[:2]...), uint16(min(ticks, math.MaxUint16)))
 			out.Payload = s.scratch
 		}

@@ -1,0 +1,108 @@
+package bridge
+
+import (
+	"slices"
+	"time"
+
+	"github.com/voxkeel/voxkeel/internal/call/leg"
+	"github.com/voxkeel/voxkeel/internal/receive"
+
+	"github.com/voxkeel/voxkeel"
+	"github.com/voxkeel/voxkeel/codec"
+	"github.com/voxkeel/voxkeel/playout"
+)
+
+// A phone is sent its stream whatever its reports say. This rate is above any codec's.
+const phoneRate = 2_000_000
+
+// A port is the leg to one peer, and the way on of the audio that comes from it.
+type port struct {
+	leg.Leg
+	bridge *Bridge
+	side   Side
+	other  *port
+
+	terms *Terms // nil until there is an agreement
+	link  bool
+	codec codec.Codec
+
+	forwarding bool
+	forward    func(receive.Packet) // forwardPacket, bound once
+	arrival    time.Time            // of the packet that it is given
+	player     player
+	fax        faxDetector
+
+	digits  int64
+	earlier Counts // of sessions that have been replaced
+}
+
+func (p *port) joined() bool { return p.terms != nil && p.other.terms != nil }
+
+// configure puts the terms in force.
+func (p *port) configure(now time.Time) error {
+	link := p.terms.Media.Voxkeel && (p.terms.Relay || p.other.terms == nil || !p.other.terms.Relay)
+	terms := p.terms.Terms
+	terms.Media = p.media(link)
+	inUse := terms.Media.Send[0].Codec
+	var err error
+	if p.Session != nil && link == p.link && inUse.Info().SampleRate == p.codec.Info().SampleRate {
+		err = p.Update(now, terms)
+	} else {
+		err = p.start(now, terms, link)
+	}
+	if err == nil {
+		p.link, p.codec = link, inUse
+	}
+	return err
+}
+
+// media returns what the session makes of the terms.
+func (p *port) media(link bool) voxkeel.Media {
+	m := p.terms.Media
+	first := m.Send[0]
+	m.Send = slices.DeleteFunc(slices.Clone(m.Send), func(f voxkeel.Format) bool {
+		switch f.Kind {
+		case voxkeel.FormatAudio:
+			return f.PayloadType != first.PayloadType && (!link || p.bridge.fax)
+		case voxkeel.FormatRedundancy, voxkeel.FormatParity:
+			return !link
+		default:
+			return false
+		}
+	})
+	// In-band FEC is the encoder's, and the metrics would be of audio that may not be played here.
+	m.Voxkeel, m.InBandFEC, m.ExtendedReports = link, false, false
+	return m
+}
+
+// start makes a new session. It runs at its codec's rate, so that a frame can be a packet's audio unchanged.
+func (p *port) start(now time.Time, terms leg.Terms, link bool) error {
+	config := p.bridge.config.Session()
+	if !link {
+		config.Sender = voxkeel.SenderConfig{MinRate: phoneRate, Seed: config.Sender.Seed}
+	}
+	config.Sender.SampleRate, config.Sender.SendSilence = terms.Media.Send[0].Codec.Info().SampleRate, true
+	config.Receiver.SampleRate, config.Receiver.OnDigit = 0, p.keyUp
+	if config.Receiver.Policy == nil {
+		config.Receiver.Policy = &startup{Policy: playout.Auto(config.Receiver.Profile)}
+	}
+	earlier := p.stats().Counts
+	if err := p.Start(now, config, terms); err != nil {
+		return err
+	}
+	p.earlier, p.player.due = earlier, time.Time{}
+	p.Packets().KeepPayloads()
+	p.Packets().WrapPolicy(func(policy playout.Policy) playout.Policy {
+		p.player.grid = grid{Policy: policy, least: config.Receiver.MinDelay, most: config.Receiver.MaxDelay}
+		return &p.player.grid
+	})
+	return nil
+}
+
+// chooseWay settles whether this side's audio is forwarded or played out.
+func (p *port) chooseWay() {
+	if p.forwarding = p.other.link && !p.link; p.forwarding {
+		p.player.due = time.Time{}
+	}
+	p.player.configure(p.codec.Info(), p.other.codec.Info(), p.other.terms.Media.PacketTime, p.bridge.fax)
+}

@@ -1,0 +1,107 @@
+// Package receive turns one RTP stream into steady audio. It reads each packet,
+// takes its redundancy and digits out, and gives the audio to an engine.
+package receive
+
+import (
+	"time"
+
+	"github.com/pion/rtp"
+
+	"github.com/voxkeel/voxkeel/internal/receive/digits"
+	"github.com/voxkeel/voxkeel/internal/receive/engine"
+	"github.com/voxkeel/voxkeel/internal/receive/timeline"
+	"github.com/voxkeel/voxkeel/internal/rtp/fec"
+	"github.com/voxkeel/voxkeel/internal/rtp/payloadtype"
+	"github.com/voxkeel/voxkeel/internal/util/stopwatch"
+	"github.com/voxkeel/voxkeel/playout"
+)
+
+// LongestDelay bounds every delay that is set. A longer one is a mistake of units.
+const LongestDelay = 10 * time.Second
+
+// longestHint keeps arithmetic on an absurd hint from overflowing.
+const longestHint = time.Hour
+
+// Config sets up a [Receiver].
+type Config struct {
+	Engine  engine.Config // without OnFate
+	Formats payloadtype.List
+
+	// Each callback may be nil. The times in what it is given are counted from origin.
+	OnDigit  func(origin time.Time, d digits.Digit)
+	OnFate   func(origin time.Time, f engine.Fate)
+	OnPlaced func(Packet)
+}
+
+// A Receiver does no I/O, and is not safe for concurrent use.
+type Receiver struct {
+	Engine *engine.Engine
+	Clock  stopwatch.Stopwatch
+	Digits digits.Tracker
+
+	Received, Duplicated, Rejected int64 // packets
+	ClockRate                      int   // of the latest audio
+
+	config    Config
+	formats   []format
+	probation timeline.Probation
+	restorer  *fec.Restorer // nil unless parity is expected
+
+	packet rtp.Packet  // reused, for the sake of its slices
+	blocks []fec.Block // likewise
+}
+
+// New returns a receiver, or what is wrong with the formats.
+func New(config Config) (*Receiver, error) {
+	if err := config.Formats.Check(); err != nil {
+		return nil, err
+	}
+	r := &Receiver{config: config, ClockRate: payloadtype.MinSampleRate}
+	r.AddFormats(config.Formats)
+	r.Digits.Report = func(d digits.Digit) {
+		if config.OnDigit != nil {
+			config.OnDigit(r.Clock.Origin(), d)
+		}
+	}
+	if onFate := config.OnFate; onFate != nil {
+		config.Engine.OnFate = func(f engine.Fate) { onFate(r.Clock.Origin(), f) }
+	}
+	r.Engine = engine.New(config.Engine)
+	return r, nil
+}
+
+// Config returns what the receiver was made with.
+func (r *Receiver) Config() *Config { return &r.config }
+
+// Ignored counts the well-formed packets that belonged to no stream being played.
+func (r *Receiver) Ignored() int64 { return r.probation.Ignored() }
+
+// Pull fills pcm with the audio that starts to play now.
+func (r *Receiver) Pull(now time.Time, pcm []int16) engine.Frame {
+	at := r.Clock.Read(now)
+	r.Digits.Expire(at)
+	return r.Engine.Pull(at, pcm)
+}
+
+// HintBreak passes on a hint about the link, with the likely length of a break.
+func (r *Receiver) HintBreak(now time.Time, kind playout.HintKind, expected time.Duration) {
+	r.Engine.Hint(playout.Hint{Kind: kind, At: r.Clock.Read(now), Expected: min(max(0, expected), longestHint)})
+}
+
+// HintRoute says that packets take a new path, with that one-way delay.
+func (r *Receiver) HintRoute(now time.Time, delay time.Duration) {
+	r.Engine.Hint(playout.Hint{Kind: playout.Route, At: r.Clock.Read(now), Transit: min(max(0, delay), longestHint) - r.Engine.NetworkDelay()})
+}
+
+// HintProbe says that a probe has come by a new path. It was sent together with the audio of that timestamp.
+func (r *Receiver) HintProbe(now time.Time, timestamp uint32) {
+	at := r.Clock.Read(now)
+	if transit, known := r.Engine.Timeline().Transit(at, timestamp); known {
+		r.Engine.Hint(playout.Hint{Kind: playout.Route, At: at, Transit: transit})
+	}
+}
+
+// SetNetworkDelay corrects the one-way delay of the fastest packet.
+func (r *Receiver) SetNetworkDelay(delay time.Duration) {
+	r.Engine.SetNetworkDelay(min(max(0, delay), LongestDelay))
+}
