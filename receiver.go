@@ -29,7 +29,9 @@ var (
 //
 // A Receiver is not safe for concurrent use. Once its buffers have grown to
 // the stream's needs, Push and Pull allocate nothing.
-type Receiver struct{ core *receive.Receiver }
+type Receiver receive.Handle
+
+func (r *Receiver) core() *receive.Receiver { return (*receive.Handle)(r).Receiver() }
 
 // NewReceiver returns a receiver, or an error that names the setting that is wrong.
 func NewReceiver(config ReceiverConfig) (*Receiver, error) {
@@ -41,7 +43,7 @@ func NewReceiver(config ReceiverConfig) (*Receiver, error) {
 	if err != nil {
 		return nil, problem.Public(err)
 	}
-	return &Receiver{core}, nil
+	return (*Receiver)(receive.NewHandle(core)), nil
 }
 
 // Push takes in one RTP packet that has arrived now. It copies what it keeps,
@@ -50,7 +52,7 @@ func NewReceiver(config ReceiverConfig) (*Receiver, error) {
 // A duplicate, a late packet and a packet of another stream are no errors;
 // [Stats] counts them. Another stream takes over when the present one stops.
 func (r *Receiver) Push(now time.Time, datagram []byte) error {
-	return r.core.Push(now, datagram, receive.Live)
+	return r.core().Push(now, datagram, receive.Live)
 }
 
 // PushLate is Push for a packet that was stored on its way, as through an
@@ -60,22 +62,22 @@ func (r *Receiver) Push(now time.Time, datagram []byte) error {
 // count as the path's. The receiver then catches up, by shortening pauses and
 // by playing speech up to 1.5 times as fast.
 func (r *Receiver) PushLate(now time.Time, datagram []byte) error {
-	return r.core.Push(now, datagram, receive.Stored)
+	return r.core().Push(now, datagram, receive.Stored)
 }
 
 // Pull fills pcm, which may have any length, with the audio that starts to
 // play now. If the caller stops pulling for over 500 ms, the audio that comes
 // meanwhile goes stale, and is discarded.
 func (r *Receiver) Pull(now time.Time, pcm []int16) Frame {
-	return frameOf(r.core, r.core.Pull(now, pcm))
+	return frameOf(r.core(), r.core().Pull(now, pcm))
 }
 
 // Hint passes on advice about the path. It ignores a nil hint.
-func (r *Receiver) Hint(now time.Time, hint Hint) { giveHint(r.core, now, hint) }
+func (r *Receiver) Hint(now time.Time, hint Hint) { giveHint(r.core(), now, hint) }
 
 // SetNetworkDelay corrects [ReceiverConfig.NetworkDelay], for example to half
 // of the least round trip that RTCP has measured. It is held between 0 and 10 s.
-func (r *Receiver) SetNetworkDelay(delay time.Duration) { r.core.SetNetworkDelay(delay) }
+func (r *Receiver) SetNetworkDelay(delay time.Duration) { r.core().SetNetworkDelay(delay) }
 
 // Stats returns the figures so far.
-func (r *Receiver) Stats() Stats { return statsOf(r.core) }
+func (r *Receiver) Stats() Stats { return statsOf(r.core()) }

@@ -51,6 +51,16 @@ type Receiver struct {
 	blocks []fec.Block // likewise
 }
 
+// A Handle holds a Receiver and shows none of its fields. The public Receiver is defined as one,
+// so that internal code can convert it and reach what users are not promised.
+type Handle struct{ receiver *Receiver }
+
+// NewHandle returns a handle on r.
+func NewHandle(r *Receiver) *Handle { return &Handle{r} }
+
+// Receiver returns the receiver that is held.
+func (h *Handle) Receiver() *Receiver { return h.receiver }
+
 // New returns a receiver, or what is wrong with the formats.
 func New(config Config) (*Receiver, error) {
 	if err := config.Formats.Check(); err != nil {

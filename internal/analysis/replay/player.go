@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel"
+	"github.com/voxkeel/voxkeel/internal/receive"
 	"github.com/voxkeel/voxkeel/playout"
 	"github.com/voxkeel/voxkeel/quality"
 )
@@ -124,6 +125,20 @@ func (p *Player) Push(ctx context.Context, at time.Duration, datagram []byte) er
 	p.tally.pushed(p.receiver, err)
 	return nil
 }
+
+// AddFormats gives payload types a meaning for the packets that are pushed from now on, as a
+// re-INVITE does. Other types, and the packets that wait to be played, keep theirs.
+func (p *Player) AddFormats(formats []voxkeel.Format) error {
+	// A receiver of their own completes and checks them.
+	other, err := voxkeel.NewReceiver(voxkeel.ReceiverConfig{Formats: formats})
+	if err != nil {
+		return err
+	}
+	core(p.receiver).AddFormats(core(other).Config().Formats)
+	return nil
+}
+
+func core(r *voxkeel.Receiver) *receive.Receiver { return (*receive.Handle)(r).Receiver() }
 
 // Finish plays on until nothing is left, and sums up the call.
 func (p *Player) Finish(ctx context.Context) (Summary, error) {

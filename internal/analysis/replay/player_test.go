@@ -177,3 +177,38 @@ func TestReplayStopsForAnErrorOrTheContext(t *testing.T) {
 		}
 	}
 }
+
+func TestAPayloadTypeTakesANewMeaningInMidCall(t *testing.T) {
+	const half = 50
+	payloads := append(slices.Clone(reading[:half]), ct.Speech(codec.PCMA(), 2*half)[half:]...)
+	sent := make([]int16, 2*half*160)
+	ct.Must(ct.Must(codec.PCMU().NewDecoder()).Decode(sent, slices.Concat(payloads[:half]...)))
+	ct.Must(ct.Must(codec.PCMA().NewDecoder()).Decode(sent[half*160:], slices.Concat(payloads[half:]...)))
+
+	var audio []int16
+	config := fixed(60 * ms)
+	config.Receiver.Formats = []voxkeel.Format{{PayloadType: 96, Codec: codec.PCMU()}}
+	config.OnFrame = func(_ time.Duration, _ voxkeel.Frame, pcm []int16) error {
+		audio = append(audio, pcm...)
+		return nil
+	}
+	p := ct.Must(New(config))
+	if p.AddFormats([]voxkeel.Format{{PayloadType: 96}}) == nil {
+		t.Error("a dynamic type was taken without a codec")
+	}
+	for i, packet := range ct.NewSender(96).Send(payloads...) {
+		if i == half {
+			if err := p.AddFormats([]voxkeel.Format{{PayloadType: 96, Codec: codec.PCMA()}}); err != nil {
+				t.Fatal(err)
+			}
+		}
+		if err := p.Push(t.Context(), packet.At, packet.Payload); err != nil {
+			t.Fatal(err)
+		}
+	}
+	ct.Must(p.Finish(t.Context()))
+	const lead, fade = 60 * 8, 160
+	if len(audio) < lead+len(sent) || !slices.Equal(audio[lead+fade:][:len(sent)-fade], sent[fade:]) {
+		t.Error("a packet was not decoded by the meaning that its type had when it came")
+	}
+}

@@ -63,6 +63,11 @@ func (r *Recorder) Push(ctx context.Context, at time.Duration, datagram []byte) 
 	return r.fixed.player.Push(ctx, at, datagram)
 }
 
+// AddFormats is as in [replay.Player].
+func (r *Recorder) AddFormats(formats []voxkeel.Format) error {
+	return cmp.Or(r.ours.player.AddFormats(formats), r.fixed.player.AddFormats(formats))
+}
+
 // Finish is as in [replay.Player].
 func (r *Recorder) Finish(ctx context.Context) (replay.Summary, error) {
 	r.network.settle(0)
