@@ -99,7 +99,7 @@ type Endpoint struct {
 // Listen opens an endpoint.
 func Listen(config Config) (*Endpoint, error) {
 	setUpSipgo()
-	config.Busy, config.Network = cmp.Or(config.Busy, StatusBusy), cmp.Or(config.Network, sockets.System)
+	config.Busy, config.Network = cmp.Or(config.Busy, StatusBusy), cmp.Or(config.Network, sockets.Default)
 	e := &Endpoint{
 		config: config, nonces: newNonces(), limiter: newLimiter(cmp.Or(config.Rate, defaultRate)),
 		dialogs: map[dialogID]*Dialog{}, flows: map[netip.AddrPort]int{},

@@ -76,7 +76,7 @@ type Node struct {
 
 // Open starts a node, which carries on with whatever its spool holds.
 func Open(config Config) (_ *Node, err error) {
-	config.Keepalive, config.Network = cmp.Or(config.Keepalive, time.Second), cmp.Or(config.Network, sockets.System)
+	config.Keepalive, config.Network = cmp.Or(config.Keepalive, time.Second), cmp.Or(config.Network, sockets.Default)
 	if config.Keepalive < time.Second {
 		return nil, fmt.Errorf("the keepalive must be at least 1s, not %v", config.Keepalive)
 	}

@@ -13,15 +13,18 @@ import (
 	"sync"
 	"sync/atomic"
 	"syscall"
+	"testing"
 	"time"
 
 	"github.com/pion/transport/v5/deadline"
+
+	"github.com/voxkeel/voxkeel/internal/util/sockets"
 )
 
 // Delay is how long a datagram takes.
 const Delay = 5 * time.Millisecond
 
-// A Network is a sockets.Network on which a socket may take any one IPv4 or IPv6
+// A Network is a [sockets.Network] on which a socket may take any one IPv4 or IPv6
 // address. The ports that it picks are even. The zero value is ready for use.
 type Network struct {
 	// While CutUDP is set, datagrams are lost. While CutTCP is, no connection
@@ -30,6 +33,14 @@ type Network struct {
 
 	bound sync.Map // of *socket, by key
 	ports atomic.Uint32
+}
+
+// Install makes a new network the default until the test ends, for code that cannot be handed one. The test must not be parallel.
+func Install(t *testing.T) *Network {
+	n, former := new(Network), sockets.Default
+	sockets.Default = n
+	t.Cleanup(func() { sockets.Default = former })
+	return n
 }
 
 type key struct {

@@ -16,8 +16,8 @@ type Network interface {
 	Dial(ctx context.Context, network string, from net.Addr, to netip.AddrPort) (net.Conn, error)
 }
 
-// System is the operating system's network.
-var System Network = &system{}
+// Default is the operating system's network. Only tests replace it.
+var Default Network = &system{}
 
 type system struct{ net.ListenConfig }
 
