@@ -136,7 +136,7 @@ func (c *Store) openNode() ([]record, error) {
 			return nil, err
 		}
 	}
-	config := node.Config{ID: id, Spool: c.config.Spool, Listen: cmp.Or(c.config.Listen, "127.0.0.1:0"), OnEvent: c.happened}
+	config := node.Config{ID: id, Spool: c.config.Spool, Listen: cmp.Or(c.config.Listen, "127.0.0.1:0"), Tracks: fallback.HasMedia, OnEvent: c.happened}
 	if c.node, err = node.Open(config); err != nil {
 		return nil, err
 	}
@@ -182,12 +182,7 @@ func (c *Store) NewAddress() fallback.Address {
 }
 
 // Undelivered returns how many bundles of speech are with this node alone.
-func (c *Store) Undelivered() int {
-	return len(slices.DeleteFunc(c.node.Undelivered(), func(h route.Held) bool { return !isSpeech(h) || h.Copies > 0 }))
-}
-
-// isSpeech tells it from a report, which is not carried for long.
-func isSpeech(h route.Held) bool { return h.Expires.Sub(h.Stored) > time.Minute }
+func (c *Store) Undelivered() int { return c.node.Uncopied() }
 
 // Close saves what is waiting for the inbox, and stops the node. End the calls first.
 func (c *Store) Close() error {
@@ -198,7 +193,7 @@ func (c *Store) Close() error {
 
 func (c *Store) happened(e route.Event) {
 	// A peer that cannot be reached is what the node is there for.
-	if e.Kind == route.Dropped && isSpeech(e.Bundle) || e.Kind == route.Refused && e.Bundle != (route.Held{}) || e.Kind == route.Failed && e.Peer == "" {
+	if e.Kind == route.Dropped && e.Bundle.Tracked || e.Kind == route.Refused && e.Bundle != (route.Held{}) || e.Kind == route.Failed && e.Peer == "" {
 		c.fail(errors.New(e.String()))
 	}
 }

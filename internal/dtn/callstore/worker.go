@@ -90,9 +90,11 @@ func (r *Route) tend() (over bool) {
 		c.fail(r.saveMessage())
 	}
 	c.fail(r.dropBundles())
-	sending := r.listener != nil || unspooled != nil || slices.ContainsFunc(c.node.Undelivered(), func(h route.Held) bool { return h.Destination == r.to && isSpeech(h) })
+	// Speech may enter the spool after the hang-up, and so outlive the record. The peer is dialled until it has gone.
+	spooled := c.node.Undelivered(r.to) > 0
+	sending := r.listener != nil || unspooled != nil || spooled
 	switch idle := !sending && !r.awaits && len(r.stored)+len(r.unplayed) == 0; {
-	case r.listener == nil && (idle || now.After(r.record.Expires)):
+	case r.listener == nil && (idle || !spooled && now.After(r.record.Expires)):
 		c.fail(os.RemoveAll(r.record.folder))
 		over = true
 	case r.dirty:

@@ -30,7 +30,10 @@ func FuzzUnpack(f *testing.F) {
 	f.Add(c.a.bundles[0].bytes)
 	f.Add(c.a.bundles[1].bytes)
 	f.Fuzz(func(t *testing.T, payload []byte) {
-		contents, _ := Unpack(payload, new(srtp.Archive))
+		contents, err := Unpack(payload, new(srtp.Archive))
+		if has := HasMedia(payload); err == nil && has != (len(contents.Media) > 0) {
+			t.Errorf("HasMedia is %t for %d packets", has, len(contents.Media))
+		}
 		for i, p := range contents.Media {
 			if uint16(p.Index) != sequenceOf(p.Bytes) || i > 0 && p.Index <= contents.Media[i-1].Index {
 				t.Fatalf("packet %d has index %d", i, p.Index)

@@ -32,6 +32,24 @@ func appendFramed(payload, packet []byte) []byte {
 	return append(binary.BigEndian.AppendUint16(payload, uint16(len(packet))), packet...)
 }
 
+// cutFramed takes the first packet off a bundle's payload, unless it runs past the end.
+func cutFramed(payload []byte) (packet, rest []byte, ok bool) {
+	if len(payload) < lengthBytes || len(payload) < lengthBytes+int(binary.BigEndian.Uint16(payload)) {
+		return nil, nil, false
+	}
+	end := lengthBytes + int(binary.BigEndian.Uint16(payload))
+	return payload[lengthBytes:end], payload[end:], true
+}
+
+// HasMedia tells a payload with speech from one with only reports. It needs no key, as SRTP leaves headers in the clear.
+func HasMedia(payload []byte) bool {
+	packet, rest, ok := cutFramed(payload)
+	for ok && feedback.IsRTCP(packet) {
+		packet, rest, ok = cutFramed(rest)
+	}
+	return len(packet) >= rtpHeaderBytes
+}
+
 // A Decrypter checks and decrypts the packets of a bundle, in any order and as often as asked.
 type Decrypter interface {
 	DecryptStored(packet []byte, rtcp bool, index uint64) ([]byte, error)
@@ -61,14 +79,14 @@ func Unpack(payload []byte, decrypter Decrypter) (Contents, error) {
 		return c, fmt.Errorf("%d bytes are over the limit of %d", len(payload), maxPayloadBytes)
 	}
 	for first := true; first || len(payload) > 0; first = false {
-		if len(payload) < lengthBytes || len(payload) < lengthBytes+int(binary.BigEndian.Uint16(payload)) {
+		packet, rest, ok := cutFramed(payload)
+		if !ok {
 			return Contents{}, errors.New("a packet runs past the end of the bundle")
 		}
-		end := lengthBytes + int(binary.BigEndian.Uint16(payload))
-		if err := c.add(payload[lengthBytes:end], first, decrypter); err != nil {
+		if err := c.add(packet, first, decrypter); err != nil {
 			return Contents{}, err
 		}
-		payload = payload[end:]
+		payload = rest
 	}
 	return c, nil
 }

@@ -52,14 +52,14 @@ func TestWhatWasAcknowledgedOutlastsAKill(t *testing.T) {
 		nb := Neighbour{ID: childVoice, Host: "127.0.0.1"}
 		_, err = fmt.Fscan(out, &nb.Port)
 		check(t, err)
-		before, remove := len(sender.Undelivered()), sender.add(nb)
-		eventually(t, "some acknowledgements", func() bool { return len(sender.Undelivered()) < before-5 })
+		before, remove := sender.Undelivered(childVoice), sender.add(nb)
+		eventually(t, "some acknowledgements", func() bool { return sender.Undelivered(childVoice) < before-5 })
 		check(t, child.Process.Kill())
 		remove()
 		_ = child.Wait()
 	}
 	// The sender has let go of what was acknowledged, so only the spool can supply that.
-	t.Logf("%d of %d were acknowledged before the kills", len(said)-len(sender.Undelivered()), len(said))
+	t.Logf("%d of %d were acknowledged before the kills", len(said)-sender.Undelivered(childVoice), len(said))
 	restarted := newHost(t, Config{Spool: path})
 	restarted.add(waiting(route.Direct))
 	sender.add(restarted.as(route.Direct))

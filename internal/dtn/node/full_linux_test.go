@@ -25,12 +25,12 @@ func TestAFullDiskRefusesAndLosesNothing(t *testing.T) {
 		defer makeRoom()
 		check(t, syscall.Setrlimit(syscall.RLIMIT_FSIZE, &syscall.Rlimit{Cur: 1 << 20, Max: usual.Max}))
 
-		if _, err := b.Send(b.voice, a.voice, []byte(long), time.Hour); err == nil || !strings.Contains(err.Error(), path) || len(b.Undelivered()) != 0 {
+		if _, err := b.Send(b.voice, a.voice, []byte(long), time.Hour); err == nil || !strings.Contains(err.Error(), path) || b.Undelivered(a.voice) != 0 {
 			t.Errorf("Send returned %v", err)
 		}
 		b.add(waiting(route.Direct))
 		a.add(b.as(route.Direct))
-		if b.reports("file too large"); len(a.Undelivered()) != 1 {
+		if b.reports("file too large"); a.Undelivered(b.voice) != 1 {
 			t.Error("the bundle was acknowledged")
 		}
 		makeRoom()

@@ -43,9 +43,10 @@ type Config struct {
 	// Network is nil for the system's.
 	Network sockets.Network
 
-	// MaxBytes and MaxAge bound the spool, as in [route.Config].
+	// MaxBytes and MaxAge bound the spool. They and Tracks are as in [route.Config].
 	MaxBytes int64
 	MaxAge   time.Duration
+	Tracks   func(payload []byte) bool
 
 	// Keepalive is in whole seconds. A connection that is silent for three is replaced. Zero means 1 s.
 	Keepalive time.Duration
@@ -90,7 +91,7 @@ func Open(config Config) (_ *Node, err error) {
 	if n.spool, err = openSpool(config.Spool, config.ID); err != nil {
 		return nil, errors.Join(err, n.listener.Close())
 	}
-	n.router, err = route.New(route.Config{ID: n.ID(), Store: n.spool, MaxBytes: config.MaxBytes, MaxAge: config.MaxAge, OnEvent: n.events.add})
+	n.router, err = route.New(route.Config{ID: n.ID(), Store: n.spool, MaxBytes: config.MaxBytes, MaxAge: config.MaxAge, Tracks: config.Tracks, OnEvent: n.events.add})
 	if err != nil {
 		return nil, errors.Join(err, n.listener.Close(), n.spool.Close())
 	}
@@ -127,7 +128,7 @@ func (n *Node) ID() bundle.EID { return n.spool.Node() }
 // Addr returns the address that the node listens on.
 func (n *Node) Addr() netip.AddrPort { return sockets.ParseAddr(n.listener.Addr().String()) }
 
-// Send returns once the bundle is on the disk. It is among the Undelivered until
+// Send returns once the bundle is on the disk. It counts as undelivered until
 // a Delivered or a Dropped event names it, which may be before Send has returned.
 func (n *Node) Send(from, to bundle.EID, payload []byte, lifetime time.Duration) (id bundle.ID, err error) {
 	err = n.whileOpen(func() (err error) {
@@ -160,12 +161,18 @@ func (n *Node) Register(endpoint bundle.EID, deliver func(*bundle.Bundle) error)
 	return unregister, err
 }
 
-// Undelivered returns the bundles from Send that are not known to have reached
-// their destination's node, oldest first. It includes those of an earlier run.
-func (n *Node) Undelivered() []route.Held {
+// Undelivered is [route.Router.Undelivered]. It includes the bundles of an earlier run.
+func (n *Node) Undelivered(to bundle.EID) int {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	return n.router.Undelivered()
+	return n.router.Undelivered(to)
+}
+
+// Uncopied is [route.Router.Uncopied].
+func (n *Node) Uncopied() int {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.router.Uncopied()
 }
 
 // A Status is a node's state at one moment.

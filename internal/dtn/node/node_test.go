@@ -127,7 +127,7 @@ func (h *host) reports(text string) {
 
 func (h *host) finishes() {
 	h.t.Helper()
-	eventually(h.t, "word of every delivery", func() bool { return len(h.Undelivered()) == 0 })
+	eventually(h.t, "word of every delivery", func() bool { return !slices.ContainsFunc(h.Status().Queue, func(b route.Held) bool { return b.Own }) })
 }
 
 // waiting is a neighbour on loopback that will make the connection.
@@ -151,7 +151,7 @@ func TestTwoEndsOfACall(t *testing.T) {
 		second()
 		eventually(t, "the sessions' end", func() bool { return !b.Status().Neighbours[0].Connected })
 		b.say(a.voice, "too late")
-		if b.reports("may not have this node as a neighbour"); len(b.Undelivered()) != 1 || len(a.Status().Neighbours) != 0 {
+		if b.reports("may not have this node as a neighbour"); b.Undelivered(a.voice) != 1 || len(a.Status().Neighbours) != 0 {
 			t.Errorf("after the removal: %+v", a.Status())
 		}
 		check(t, a.Close())
@@ -167,7 +167,7 @@ func TestACarrierMeetsOneAndThenTheOther(t *testing.T) {
 		carrier.add(waiting(route.Carrier))
 		a.say(b.voice, "one", "two")
 		leave := a.add(carrier.as(route.Gateway))
-		eventually(t, "the carrier's copies", func() bool { return a.Undelivered()[1].Copies == 1 })
+		eventually(t, "the carrier's copies", func() bool { return a.Uncopied() == 0 })
 		leave()
 		b.add(carrier.as(route.Gateway))
 		b.hears("one", "two")

@@ -17,7 +17,7 @@ func TestACarrierMeetsOneAndThenTheOther(t *testing.T) {
 	a, b, carrier := three(t)
 	a.say(start, b, "one", "two")
 	meet(start.Add(time.Minute), a, carrier, all)
-	if left := a.Undelivered(); len(left) != 2 || left[0].Copies != 1 {
+	if left := a.own(); len(left) != 2 || left[0].Copies != 1 {
 		t.Errorf("undelivered: %+v", left)
 	}
 	// Its clock is a day out, which the age block makes up for.
@@ -135,7 +135,7 @@ func TestABundleTooLargeForALinkWaitsForAnother(t *testing.T) {
 func TestOnlyTheDestinationCanReportDelivery(t *testing.T) {
 	a, b, liar := three(t)
 	a.say(start, b, "hello")
-	liar.reportDelivery(start, &bundle.Bundle{ID: a.Undelivered()[0].ID, ReportTo: a.voice.Node(), Lifetime: 1000})
+	liar.reportDelivery(start, &bundle.Bundle{ID: a.own()[0].ID, ReportTo: a.voice.Node(), Lifetime: 1000})
 	meet(start, liar, a, all)
 	a.holds(1, 1)
 }

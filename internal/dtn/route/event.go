@@ -54,8 +54,8 @@ type Held struct {
 	PayloadBytes    int
 	Stored, Expires time.Time
 
-	// Own says that this node's user sent it.
-	Own bool
+	// Own says that this node's user sent it, and Tracked that [Config.Tracks] chose it.
+	Own, Tracked bool
 
 	// Copies counts the other nodes that are known to have it. It starts afresh after a restart.
 	Copies int
@@ -78,19 +78,32 @@ type Stats struct {
 func (r *Router) Stats() Stats { return r.stats }
 
 // Queue returns the bundles that the node holds, oldest first.
-func (r *Router) Queue() []Held { return r.list(func(*entry) bool { return true }) }
-
-// Undelivered returns the user's own bundles that are not known to have reached
-// their destination's node, oldest first.
-func (r *Router) Undelivered() []Held { return r.list(func(e *entry) bool { return e.Own }) }
-
-func (r *Router) list(keep func(*entry) bool) (list []Held) {
+func (r *Router) Queue() (queue []Held) {
 	for _, e := range r.order {
-		if !e.done && keep(e) {
-			list = append(list, e.Held)
+		if !e.done {
+			queue = append(queue, e.Held)
 		}
 	}
-	return list
+	return queue
+}
+
+// Undelivered counts the user's tracked bundles for an endpoint that are not known to have reached its node.
+func (r *Router) Undelivered(to bundle.EID) int { return r.undelivered[to] }
+
+// Uncopied counts those, for any endpoint, that no other node is known to have.
+func (r *Router) Uncopied() int { return r.uncopied }
+
+// count adds a bundle to those figures, or with a change of -1 takes it out.
+func (r *Router) count(e *entry, change int) {
+	if !e.Own || !e.Tracked {
+		return
+	}
+	if r.undelivered[e.Destination] += change; r.undelivered[e.Destination] == 0 {
+		delete(r.undelivered, e.Destination)
+	}
+	if e.Copies == 0 {
+		r.uncopied += change
+	}
 }
 
 func (r *Router) report(event Event) {

@@ -11,8 +11,8 @@ import (
 // hopLimit is well above the longest path among a few dozen carriers, and ends a loop among routers.
 const hopLimit = 64
 
-// Send makes a bundle from one of this node's endpoints, and stores it. It stays
-// among the Undelivered until a Delivered or a Dropped event names it.
+// Send makes a bundle from one of this node's endpoints, and stores it. It counts
+// as undelivered until a Delivered or a Dropped event names it.
 func (r *Router) Send(now time.Time, from, to bundle.EID, payload []byte, lifetime time.Duration) (bundle.ID, error) {
 	switch {
 	case from.Node() != r.config.ID:

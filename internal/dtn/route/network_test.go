@@ -2,6 +2,7 @@ package route
 
 import (
 	"fmt"
+	"maps"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -60,10 +61,26 @@ func (h *host) hears(now time.Time, want ...string) {
 	}
 }
 
+// own returns the user's bundles in the queue, and checks the router's counts against them.
+func (h *host) own() []Held {
+	h.t.Helper()
+	own := slices.DeleteFunc(h.Queue(), func(b Held) bool { return !b.Own })
+	undelivered, uncopied := map[bundle.EID]int{}, 0
+	for _, b := range own {
+		if undelivered[b.Destination]++; b.Copies == 0 {
+			uncopied++
+		}
+	}
+	if !maps.Equal(h.undelivered, undelivered) || h.Uncopied() != uncopied {
+		h.t.Errorf("%v counts %v and %d uncopied; want %v and %d", h.voice, h.undelivered, h.Uncopied(), undelivered, uncopied)
+	}
+	return own
+}
+
 func (h *host) holds(queued, undelivered int) {
 	h.t.Helper()
-	if len(h.Queue()) != queued || h.Stats().Queued != queued || len(h.Undelivered()) != undelivered {
-		h.t.Errorf("%v holds %d bundles, %d of them its own; want %d and %d", h.voice, len(h.Queue()), len(h.Undelivered()), queued, undelivered)
+	if len(h.Queue()) != queued || h.Stats().Queued != queued || len(h.own()) != undelivered {
+		h.t.Errorf("%v holds %d bundles, %d of them its own; want %d and %d", h.voice, len(h.Queue()), len(h.own()), queued, undelivered)
 	}
 }
 
@@ -115,6 +132,7 @@ func crowd(t testing.TB, seed uint64) (hosts []*host, said, heard []string) {
 		pair := random.Perm(len(hosts))
 		meet(now, hosts[pair[0]], hosts[pair[1]], 5)
 		hosts[pair[0]].Expire(now)
+		hosts[0].own()
 		heard = append(heard, hosts[1].hear(now)...)
 	}
 	return hosts, said, heard
@@ -125,7 +143,7 @@ func TestACrowdDeliversEverythingOnceAndRepeatably(t *testing.T) {
 	if !slices.Equal(slices.Sorted(slices.Values(heard)), said) {
 		t.Errorf("heard %q", heard)
 	}
-	if hosts[0].count(Delivered) != len(said) || len(hosts[0].Undelivered()) != 0 {
+	if hosts[0].count(Delivered) != len(said) || hosts[0].Undelivered(hosts[1].voice) != 0 {
 		t.Errorf("the speaker knows of %d deliveries", hosts[0].count(Delivered))
 	}
 	again, _, _ := crowd(t, 1)

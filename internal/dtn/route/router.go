@@ -53,6 +53,9 @@ type Config struct {
 	// MaxAge bounds how long a bundle is held, whatever its lifetime. Zero means DefaultMaxAge.
 	MaxAge time.Duration
 
+	// Tracks chooses, by their payloads, the bundles whose fate matters to the user. Nil chooses all.
+	Tracks func(payload []byte) bool
+
 	// OnEvent, unless nil, is called from inside the router's methods, and must call none.
 	OnEvent func(Event)
 }
@@ -66,6 +69,9 @@ type Router struct {
 	sequence  uint64
 	nextSweep time.Time
 	stats     Stats
+
+	undelivered map[bundle.EID]int
+	uncopied    int
 }
 
 // An entry is what routing needs of a record.
@@ -90,7 +96,7 @@ func New(config Config) (*Router, error) {
 	case config.Store == nil:
 		config.Store = Memory{}
 	}
-	r := &Router{config: config, entries: map[bundle.Key]*entry{}}
+	r := &Router{config: config, entries: map[bundle.Key]*entry{}, undelivered: map[bundle.EID]int{}}
 	err := config.Store.Load(func(record Record) (err error) {
 		var b *bundle.Bundle
 		if len(record.Data) > 0 {
@@ -126,9 +132,11 @@ func (r *Router) index(record Record, b *bundle.Bundle) *entry {
 	e := &entry{key: record.Key, bytes: len(record.Data), reportDue: record.ReportDue, done: b == nil}
 	if b != nil {
 		e.Held, e.node = describe(b), b.Destination.Node()
+		e.Tracked = r.config.Tracks == nil || r.config.Tracks(b.Payload)
 		r.stats.Queued++
 	}
 	e.Stored, e.Expires, e.Own = record.Stored, record.Expires, record.Own
+	r.count(e, 1)
 	r.entries[e.key], r.order = e, append(r.order, e)
 	r.stats.Bytes += int64(recordBytes + e.bytes)
 	return e
@@ -148,6 +156,7 @@ func (r *Router) retire(e *entry) {
 }
 
 func (r *Router) release(e *entry) {
+	r.count(e, -1)
 	r.stats.Queued--
 	r.stats.Bytes -= int64(e.bytes)
 	e.done, e.bytes, e.offers = true, 0, nil

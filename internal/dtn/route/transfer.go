@@ -162,7 +162,9 @@ func (c *Contact) peerHas(e *entry) {
 	case e.node == c.peer.ID:
 		c.router.arrived(e)
 	case !e.offerTo(c.name).has:
+		c.router.count(e, -1)
 		e.Copies++
+		c.router.count(e, 1)
 		e.note(offer{name: c.name, has: true, settled: true})
 	}
 }
