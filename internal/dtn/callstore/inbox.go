@@ -10,10 +10,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/util/atomicfile"
-
 	"github.com/voxkeel/voxkeel/internal/audio/wav"
 	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
+	"github.com/voxkeel/voxkeel/internal/util/atomicfile"
 )
 
 // A Message is speech that a call did not play.

@@ -12,12 +12,11 @@ import (
 	"slices"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/util/atomicfile"
-
 	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/codec"
 	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
 	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
+	"github.com/voxkeel/voxkeel/internal/util/atomicfile"
 )
 
 const (

@@ -18,7 +18,10 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
+
+	"golang.org/x/time/rate"
 
 	"github.com/voxkeel/voxkeel/codec"
 	"github.com/voxkeel/voxkeel/internal/dtn/bundle"
@@ -55,11 +58,11 @@ type Store struct {
 	ctx     context.Context
 	stop    context.CancelFunc
 	running sync.WaitGroup
+	reports *rate.Limiter // of errors
+	unsaid  atomic.Int64  // errors since the last report
 
-	mu       sync.Mutex
-	ended    []*Route // the oldest first
-	reported time.Time
-	unsaid   int // errors since then
+	mu    sync.Mutex
+	ended []*Route // the oldest first
 }
 
 const (
@@ -72,7 +75,7 @@ const (
 
 // Open starts the node, and carries on with the calls of an earlier run.
 func Open(config Config) (_ *Store, err error) {
-	c := &Store{config: config}
+	c := &Store{config: config, reports: rate.NewLimiter(rate.Every(errorInterval), 1)}
 	neighbours, err := config.neighbours()
 	if err != nil {
 		return nil, err
@@ -203,17 +206,13 @@ func (c *Store) fail(err error) {
 	if err == nil || c.config.OnError == nil {
 		return
 	}
-	c.mu.Lock()
-	if time.Since(c.reported) < errorInterval {
-		c.unsaid++
-		c.mu.Unlock()
+	if !c.reports.Allow() {
+		c.unsaid.Add(1)
 		return
 	}
-	if c.unsaid > 0 {
-		err = fmt.Errorf("%w (and %d more errors before it)", err, c.unsaid)
+	if unsaid := c.unsaid.Swap(0); unsaid > 0 {
+		err = fmt.Errorf("%w (and %d more errors before it)", err, unsaid)
 	}
-	c.reported, c.unsaid = time.Now(), 0
-	c.mu.Unlock()
 	c.config.OnError(err)
 }
 

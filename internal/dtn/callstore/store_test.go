@@ -1,10 +1,13 @@
 package callstore
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"go.uber.org/goleak"
@@ -13,6 +16,7 @@ import (
 	"github.com/voxkeel/voxkeel/internal/audio/speech"
 	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
 	"github.com/voxkeel/voxkeel/internal/rtp/peerfilter"
+	"github.com/voxkeel/voxkeel/internal/testutil/memnet"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -156,6 +160,22 @@ func FuzzRecord(f *testing.F) {
 		}
 		if spoken, _ := fallback.Render(media, rate, func(func(fallback.Packet) bool) {}, nil); spoken != 0 {
 			t.Errorf("no packets give %v of speech", spoken)
+		}
+	})
+}
+
+func TestErrorsAreToldEveryTenSecondsAndTheRestCounted(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		memnet.Install(t)
+		var told []string
+		c := must(Open(Config{Spool: filepath.Join(t.TempDir(), "spool"), OnError: func(err error) { told = append(told, err.Error()) }}))
+		defer func() { _ = c.Close() }()
+		for second := 0; second < 24; second += 3 {
+			c.fail(fmt.Errorf("at %d s", second))
+			time.Sleep(3 * time.Second)
+		}
+		if want := []string{"at 0 s", "at 12 s (and 3 more errors before it)"}; !slices.Equal(told, want) {
+			t.Errorf("the user is told %q", told)
 		}
 	})
 }

@@ -8,9 +8,8 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/voxkeel/voxkeel/internal/util/atomicfile"
-
 	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
+	"github.com/voxkeel/voxkeel/internal/util/atomicfile"
 )
 
 // A storedBundle is a bundle's payload, kept as it came until its speech has been played or saved.
