@@ -1,6 +1,7 @@
 package live
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"math"
@@ -11,6 +12,8 @@ import (
 
 	"golang.org/x/net/ipv4"
 	"golang.org/x/net/ipv6"
+
+	"github.com/voxkeel/voxkeel/internal/util/sockets"
 )
 
 const (
@@ -23,11 +26,11 @@ const (
 
 // Ports are a call's sockets: one for RTP, and as a rule on the next port one for RTCP.
 // They are opened before the call starts, so that the peer can be told of them.
-type Ports struct{ *sockets }
+type Ports struct{ *connections }
 
 var errPortsClosed = fmt.Errorf("the ports are closed: %w", net.ErrClosed)
 
-type sockets struct {
+type connections struct {
 	conns         []packetConn // RTP's first, and RTCP's last
 	taken, closed atomic.Bool
 }
@@ -37,7 +40,7 @@ type sockets struct {
 // addresses with ports, and they are written to with a [*net.UDPAddr]. Closing
 // one must end a read that is under way.
 func NewPorts(rtp, rtcp net.PacketConn) (*Ports, error) {
-	p := &Ports{new(sockets)}
+	p := &Ports{new(connections)}
 	for i, conn := range []net.PacketConn{rtp, rtcp} {
 		switch {
 		case i > 0 && isNil(conn):
@@ -64,7 +67,7 @@ func Listen(address netip.AddrPort) (*Ports, error) {
 			return nil, fmt.Errorf("live: %w", err)
 		}
 		if port := addrPortOf(rtp.LocalAddr()).Port(); !anyPort || port%2 == 0 {
-			var rtcp *net.UDPConn
+			var rtcp net.PacketConn
 			if rtcp, err = listenUDP(host, port+1); err == nil {
 				return NewPorts(rtp, rtcp)
 			}
@@ -77,19 +80,18 @@ func Listen(address netip.AddrPort) (*Ports, error) {
 	return nil, fmt.Errorf("live: no two neighbouring ports are free on %v", host)
 }
 
-func listenUDP(host netip.Addr, port uint16) (*net.UDPConn, error) {
+func listenUDP(host netip.Addr, port uint16) (net.PacketConn, error) {
 	network := "udp"
 	if host.Is4() {
 		network = "udp4"
 	}
-	conn, err := net.ListenUDP(network, net.UDPAddrFromAddrPort(netip.AddrPortFrom(host, port)))
-	if err != nil {
-		return nil, err
+	conn, err := sockets.Default.ListenPacket(context.Background(), network, netip.AddrPortFrom(host, port).String())
+	if socket, ok := conn.(*net.UDPConn); ok {
+		// Each fails on a socket of the other family, and a call does without the class.
+		_ = ipv4.NewConn(socket).SetTOS(telephonyClass)
+		_ = ipv6.NewConn(socket).SetTrafficClass(telephonyClass)
 	}
-	// Each fails on a socket of the other family, and a call does without the class.
-	_ = ipv4.NewConn(conn).SetTOS(telephonyClass)
-	_ = ipv6.NewConn(conn).SetTrafficClass(telephonyClass)
-	return conn, nil
+	return conn, err
 }
 
 // Addr returns the address of the RTP socket.
@@ -98,7 +100,7 @@ func (p *Ports) Addr() netip.AddrPort { return addrPortOf(p.conns[0].LocalAddr()
 // take gives the ports to a call, or returns why it cannot use them.
 func (p *Ports) take() error {
 	switch {
-	case p == nil || p.sockets == nil:
+	case p == nil || p.connections == nil:
 		return errors.New("there are no ports: get them from Listen or NewPorts")
 	case p.closed.Load():
 		return errPortsClosed
