@@ -5,17 +5,24 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"path/filepath"
+	"slices"
 	"strings"
+	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
-
-	"github.com/voxkeel/voxkeel/internal/call/leg"
-	"github.com/voxkeel/voxkeel/internal/call/outage"
 
 	"go.uber.org/goleak"
 
+	"github.com/voxkeel/voxkeel/internal/audio/speech"
+	"github.com/voxkeel/voxkeel/internal/call/leg"
 	"github.com/voxkeel/voxkeel/internal/call/offer"
+	"github.com/voxkeel/voxkeel/internal/call/outage"
 	"github.com/voxkeel/voxkeel/internal/call/sip"
+	"github.com/voxkeel/voxkeel/internal/dtn/callstore"
+	"github.com/voxkeel/voxkeel/internal/testutil/memnet"
+	"github.com/voxkeel/voxkeel/internal/testutil/speechtest"
 	"github.com/voxkeel/voxkeel/live"
 )
 
@@ -30,14 +37,17 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-func until(t *testing.T, what string, done func() bool) {
-	t.Helper()
-	for start := time.Now(); !done(); time.Sleep(5 * time.Millisecond) {
-		if time.Since(start) > 30*time.Second {
-			t.Fatalf("gave up waiting until %s", what)
-		}
-	}
+// bubble runs a test in virtual time, with every socket on a network of its own.
+func bubble(t *testing.T, test func(*testing.T, *memnet.Network)) {
+	synctest.Test(t, func(t *testing.T) {
+		// Time stops when the test ends, so sipgo's transactions are given the time to run out.
+		t.Cleanup(func() { time.Sleep(time.Minute) })
+		test(t, memnet.Install(t))
+	})
 }
+
+// pcmu costs the least, for the tests that are not about codecs.
+var pcmu = []string{"pcmu"}
 
 // An end is one side of a call, and its watcher.
 type end struct {
@@ -87,23 +97,49 @@ func (e *end) says() int64 {
 	return e.Media().Stats().Sender.PacketsSent - before
 }
 
-func talk(t *testing.T, a, b *end) {
-	t.Helper()
-	for from, to := range map[*end]*end{a: b, b: a} {
-		before := to.Media().Stats().Receiver.PacketsReceived
-		until(t, "audio arrives", func() bool { return from.says() > 0 && to.Media().Stats().Receiver.PacketsReceived > before })
+var (
+	question = speechtest.Audio{PCM: speech.Sample(), Rate: speech.Rate}.Cut(0, 2*time.Second)
+	reply    = speechtest.Audio{PCM: speech.Sample(), Rate: speech.Rate}.Cut(4*time.Second, 6*time.Second)
+)
+
+// converse has each end say its words and then keep silent, and checks what the other has heard after a time.
+// It compares the level and the timbre, and allows for a backlog that is played faster.
+func converse(t *testing.T, a, b *end, length time.Duration) {
+	var speakers sync.WaitGroup
+	for _, way := range []struct {
+		from, to *end
+		words    speechtest.Audio
+	}{{a, b, question}, {b, a, reply}} {
+		said := make([]int16, int(length.Seconds()*speech.Rate))
+		copy(said, way.words.PCM)
+		speakers.Go(func() { _ = way.from.Media().Write(said) })
+		speakers.Go(func() {
+			heard := make([]int16, len(said))
+			_, err := way.to.Media().Read(heard)
+			found := speechtest.FindUtterances(speechtest.UtterancesOf(way.words.PCM), heard)
+			missing := slices.IndexFunc(found, func(u speechtest.Utterance) bool { return u.Length == 0 })
+			if extra := speechtest.SoundOutside(found, heard); missing >= 0 || extra > 0 || err != nil {
+				t.Errorf("the words are heard at %v, with %v of other sound: %v", found, extra, err)
+			}
+		})
 	}
+	speakers.Wait()
 }
+
+func talk(t *testing.T, a, b *end) { converse(t, a, b, 2500*time.Millisecond) }
 
 func TestEachCodecCarriesAudioBothWays(t *testing.T) {
 	for _, name := range offer.CodecNames() {
 		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			a, b := connected(t, Config{}, Config{Offer: offer.Config{Codecs: []string{name}}})
-			talk(t, a, b)
-			if used := a.Media().Stats().Sender.Codec; !strings.HasPrefix(strings.ToLower(used), name) {
-				t.Errorf("the caller sends %s", used)
-			}
+			bubble(t, func(t *testing.T, _ *memnet.Network) {
+				a, b := connected(t, Config{}, Config{Offer: offer.Config{Codecs: []string{name}}})
+				talk(t, a, b)
+				for _, e := range []*end{a, b} {
+					if used := e.Media().Stats().Sender.Codec; !strings.HasPrefix(strings.ToLower(used), name) {
+						t.Errorf("an end sends %s", used)
+					}
+				}
+			})
 		})
 	}
 }
@@ -116,54 +152,125 @@ func TestEachPairOfSRTPChoices(t *testing.T) {
 		{off, optional}: "plain", {off, required}: "refused", {off, off}: "plain",
 	} {
 		t.Run(offer.SRTPNames[pair[0]]+" calls "+offer.SRTPNames[pair[1]], func(t *testing.T) {
-			t.Parallel()
-			a, b := connected(t, Config{Offer: offer.Config{SRTP: pair[0]}}, Config{Offer: offer.Config{SRTP: pair[1]}})
-			if want == "refused" {
-				if text := fmt.Sprint(a.err); !strings.HasPrefix(text, "488") || !strings.Contains(text, "SRTP") || b.err == nil || len(b.states) > 0 {
-					t.Errorf("the errors are %v and %v", a.err, b.err)
+			bubble(t, func(t *testing.T, _ *memnet.Network) {
+				a, b := connected(t, Config{Offer: offer.Config{Codecs: pcmu, SRTP: pair[0]}}, Config{Offer: offer.Config{SRTP: pair[1]}})
+				if want == "refused" {
+					if text := fmt.Sprint(a.err); !strings.HasPrefix(text, "488") || !strings.Contains(text, "SRTP") || b.err == nil || len(b.states) > 0 {
+						t.Errorf("the errors are %v and %v", a.err, b.err)
+					}
+					return
 				}
-				return
-			}
-			talk(t, a, b)
-			if suite := (<-a.states).Peer.Suite; (suite != "") != (want == "encrypted") {
-				t.Errorf("the suite is %q, but the call should be %s", suite, want)
-			}
+				talk(t, a, b)
+				if suite := (<-a.states).Peer.Suite; (suite != "") != (want == "encrypted") {
+					t.Errorf("the suite is %q, but the call should be %s", suite, want)
+				}
+			})
 		})
 	}
 }
 
 func TestTheCallIsOnHoldUntilBothEndsAreBack(t *testing.T) {
-	t.Parallel()
-	a, b := connected(t, Config{}, Config{})
-	talk(t, a, b)
-	for i, step := range []struct {
-		who  *end
-		hold bool
-	}{{a, true}, {b, true}, {a, false}} {
-		if err := step.who.Hold(t.Context(), step.hold); err != nil || a.says()+b.says() > 0 {
-			t.Fatalf("audio flows after step %d: %v", i, err)
+	bubble(t, func(t *testing.T, _ *memnet.Network) {
+		a, b := connected(t, Config{Offer: offer.Config{Codecs: pcmu}}, Config{})
+		talk(t, a, b)
+		for i, step := range []struct {
+			who  *end
+			hold bool
+		}{{a, true}, {b, true}, {a, false}} {
+			if err := step.who.Hold(t.Context(), step.hold); err != nil || a.says()+b.says() > 0 {
+				t.Fatalf("audio flows after step %d: %v", i, err)
+			}
 		}
+		if err := b.Hold(t.Context(), false); err != nil {
+			t.Fatal(err)
+		}
+		talk(t, a, b)
+		if refused := a.Media().Stats().Refused + b.Media().Stats().Refused; refused > 0 {
+			t.Errorf("SRTP refused %d packets", refused)
+		}
+	})
+}
+
+// endsWithin checks that the call ends for a cause, between two lengths of time from now.
+func (e *end) endsWithin(t *testing.T, cause error, least, most time.Duration) {
+	t.Helper()
+	start := time.Now()
+	select {
+	case <-e.Dialog().Context().Done():
+	case <-time.After(most + time.Nanosecond):
 	}
-	if err := b.Hold(t.Context(), false); err != nil {
-		t.Fatal(err)
-	}
-	talk(t, a, b)
-	if refused := a.Media().Stats().Refused + b.Media().Stats().Refused; refused > 0 {
-		t.Errorf("SRTP refused %d packets", refused)
+	if got := context.Cause(e.Dialog().Context()); !errors.Is(got, cause) || time.Since(start) < least {
+		t.Errorf("after %v the call's end is %v; want %q after %v to %v", time.Since(start), got, cause, least, most)
 	}
 }
 
+const giveUp = 5 * time.Second
+
 func TestAPeerThatVanishesIsGivenUp(t *testing.T) {
-	t.Parallel()
-	const giveUp = 100 * time.Millisecond
-	a, b := connected(t, Config{Outage: outage.Config{Limits: leg.Limits{GiveUp: giveUp}}}, Config{})
-	_ = b.Media().Close()
-	if time.Sleep(5 * giveUp); a.Dialog().Context().Err() != nil {
-		t.Fatal("a silent peer that still answers requests is given up")
+	bubble(t, func(t *testing.T, _ *memnet.Network) {
+		a, b := connected(t, Config{Outage: outage.Config{Limits: leg.Limits{GiveUp: giveUp}}}, Config{})
+		_ = b.Media().Close()
+		if time.Sleep(5*giveUp + giveUp/2); a.Dialog().Context().Err() != nil {
+			t.Fatal("a silent peer that still answers requests is given up")
+		}
+		b.endpoint.Close()
+		a.endsWithin(t, ErrPeerGone, sip.HangUpTimeout, giveUp+sip.HangUpTimeout)
+	})
+}
+
+// cutOff returns the ends of a call with a fallback, whose path has just been cut.
+func cutOff(t *testing.T, network *memnet.Network, outlast time.Duration) (a, b *end) {
+	var configs [2]Config
+	for i := range configs {
+		store := must(callstore.Open(callstore.Config{Spool: filepath.Join(t.TempDir(), "spool"), OnError: func(err error) { t.Error(err) }}))
+		t.Cleanup(func() { _ = store.Close() })
+		configs[i] = Config{Offer: offer.Config{Codecs: pcmu}, Outage: outage.Config{Store: store, Limits: leg.Limits{GiveUp: giveUp, Outlast: outlast}}}
 	}
-	b.endpoint.Close()
-	until(t, "the call ends", func() bool { return a.Dialog().Context().Err() != nil })
-	if cause := context.Cause(a.Dialog().Context()); !errors.Is(cause, ErrPeerGone) {
-		t.Errorf("the cause is %v", cause)
-	}
+	a, b = connected(t, configs[0], configs[1])
+	talk(t, a, b)
+	network.CutUDP.Store(true)
+	network.CutTCP.Store(true)
+	return a, b
+}
+
+func TestACallOutlastsAnOutage(t *testing.T) {
+	bubble(t, func(t *testing.T, network *memnet.Network) {
+		a, b := cutOff(t, network, time.Minute)
+		// A call without a fallback would have been given up by then.
+		const cut = giveUp + sip.HangUpTimeout + 3*time.Second
+		time.AfterFunc(cut, func() {
+			network.CutUDP.Store(false)
+			network.CutTCP.Store(false)
+		})
+		converse(t, a, b, 2*cut)
+		for _, e := range []*end{a, b} {
+			if s := e.Media().Stats().Fallback; s.InBundles || s.Behind > 0 || s.Switches != 2 || e.Dialog().Context().Err() != nil {
+				t.Errorf("after the outage an end has %+v: %v", s, context.Cause(e.Dialog().Context()))
+			}
+		}
+	})
+}
+
+func TestAnOutageLongerThanOutlastEndsTheCall(t *testing.T) {
+	bubble(t, func(t *testing.T, network *memnet.Network) {
+		const outlast = 30 * time.Second
+		a, _ := cutOff(t, network, outlast)
+		a.endsWithin(t, ErrPeerGone, outlast, outlast+giveUp+sip.HangUpTimeout)
+	})
+}
+
+func TestAGoodbyeInABundleEndsACallWhoseBYEWasLost(t *testing.T) {
+	bubble(t, func(t *testing.T, network *memnet.Network) {
+		a, b := cutOff(t, network, 0)
+		_ = a.Media().Write(question.PCM)
+		if err := a.HangUp(); err == nil {
+			t.Error("the BYE was confirmed through the cut")
+		}
+		if time.Sleep(time.Minute); b.Dialog().Context().Err() != nil {
+			t.Fatalf("the call has ended before any word came: %v", context.Cause(b.Dialog().Context()))
+		}
+		network.CutTCP.Store(false)
+		// The node dials twice a second, and a BYE that might get through is then given its time.
+		b.endsWithin(t, sip.ErrPeerHungUp, 0, time.Second+sip.HangUpTimeout)
+	})
 }
