@@ -63,8 +63,8 @@ func ExampleReceiver_Hint() {
 
 func ExampleReceiverConfig_digits() {
 	rx, err := voxkeel.NewReceiver(voxkeel.ReceiverConfig{
-		DigitTypes: map[uint8]int{101: 8000}, // a=rtpmap:101 telephone-event/8000
-		OnDigit:    func(d voxkeel.Digit) { fmt.Println(d, "for", d.Duration) },
+		Formats: []voxkeel.Format{{PayloadType: 101, Kind: voxkeel.FormatDigits, ClockRate: 8000}}, // a=rtpmap:101 telephone-event/8000
+		OnDigit: func(d voxkeel.Digit) { fmt.Println(d, "for", d.Duration) },
 	})
 	if err != nil {
 		log.Fatal(err)

@@ -204,6 +204,27 @@ func TestRouteHintsBecomeTransits(t *testing.T) {
 	}
 }
 
+func TestAHintKeepsItsValueBehindAPointerOrInAnotherType(t *testing.T) {
+	type annotated struct{ voxkeel.LinkDown }
+	s, policy := newTalker(t), &hintRecorder{Policy: playout.Fixed(0)}
+	s.talk(3 * sec)
+	s.hintAt(s.now+20*milli+35*milli, &voxkeel.RouteProbe{Timestamp: s.header.Timestamp})
+	for _, hint := range []voxkeel.Hint{
+		&voxkeel.Route{Delay: 80 * milli}, (*voxkeel.LinkDown)(nil), &voxkeel.LinkGoingDown{Expected: 11 * milli}, &voxkeel.HandoverImminent{Expected: 12 * milli},
+		&voxkeel.LinkDown{Expected: 13 * milli}, annotated{voxkeel.LinkDown{Expected: 14 * milli}}, &voxkeel.LinkParameters{Handover: 15 * milli},
+	} {
+		s.hintAt(s.now+sec, hint)
+	}
+	s.listen(voxkeel.ReceiverConfig{Policy: policy, NetworkDelay: 30 * milli})
+	var got []time.Duration
+	for _, h := range policy.hints {
+		got = append(got, h.Transit+h.Expected)
+	}
+	if want := "[35ms 50ms 11ms 12ms 13ms 14ms 15ms]"; fmt.Sprint(got) != want {
+		t.Errorf("the policy is told %v, want %s", got, want)
+	}
+}
+
 func TestBaselineConcealmentsCoverWhatThePaperSays(t *testing.T) {
 	// Of a 100 ms gap: nothing, one packet, and a doubled packet with one more.
 	for method, silence := range map[voxkeel.Concealment]time.Duration{

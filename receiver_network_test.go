@@ -42,7 +42,7 @@ func TestReorderedPacketsPlayBitForBit(t *testing.T) {
 	s.jitterBy(15 * milli)
 	s.talk(3 * sec)
 	config := fixedBuffer(120 * milli)
-	config.Codecs = map[uint8]codec.Codec{96: c}
+	config.Formats = []voxkeel.Format{{PayloadType: 96, Codec: c}}
 	h := s.listen(config)
 	exact := false
 	for start := 140 * milli; start <= 141*milli; start += 125 * time.Microsecond {

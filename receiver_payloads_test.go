@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel"
-	"github.com/voxkeel/voxkeel/codec"
 	"github.com/voxkeel/voxkeel/codec/opus"
 )
 
@@ -52,7 +51,7 @@ func TestDigitsAreReportedOnce(t *testing.T) {
 					s.press(event, overAudio, keep)
 				}
 				s.talk(5 * sec)
-				h := s.listen(voxkeel.ReceiverConfig{DigitTypes: map[uint8]int{digitType: 8000}})
+				h := s.listen(voxkeel.ReceiverConfig{Formats: []voxkeel.Format{{PayloadType: digitType, Kind: voxkeel.FormatDigits}}})
 				h.wantRecovered(s, 2*sec)
 				if got := fmt.Sprint(h.digits); got != "[1 1 # * 0]" || keep(4) && h.digits[0].Duration != 100*milli {
 					t.Errorf("digits %s: %#v", got, h.digits)
@@ -88,7 +87,7 @@ func TestRedundancyRestoresLostPackets(t *testing.T) {
 	clean.talk(4 * sec)
 	s.talkRedundantly(4*sec, 2, 1)
 	config := fixedBuffer(60 * milli)
-	config.RedundancyTypes = []uint8{redType}
+	config.Formats = []voxkeel.Format{{PayloadType: redType, Kind: voxkeel.FormatRedundancy}}
 	h := s.listen(config)
 	if !slices.Equal(h.between(0, 4*sec), clean.listen(fixedBuffer(60*milli)).between(0, 4*sec)) {
 		t.Error("the audio differs from that of a call without loss")
@@ -102,7 +101,7 @@ func TestAutoWaitsForRedundancy(t *testing.T) {
 	s := newTalker(t)
 	s.loseEvery(8)
 	s.talkRedundantly(time.Minute, 4)
-	h := s.listen(voxkeel.ReceiverConfig{RedundancyTypes: []uint8{redType}})
+	h := s.listen(voxkeel.ReceiverConfig{Formats: []voxkeel.Format{{PayloadType: redType, Kind: voxkeel.FormatRedundancy}}})
 	if h.stats.PacketsRecovered < h.stats.PacketsLost*95/100 {
 		t.Errorf("%d of %d lost packets recovered", h.stats.PacketsRecovered, h.stats.PacketsLost)
 	}
@@ -118,7 +117,7 @@ func TestOpusInBandFECIsUsed(t *testing.T) {
 				s.loseEvery(10)
 			}
 			s.talk(8 * sec)
-			config.Codecs, config.SampleRate = map[uint8]codec.Codec{111: c}, 16000
+			config.Formats, config.SampleRate = []voxkeel.Format{{PayloadType: 111, Codec: c}}, 16000
 			return s.listen(config)
 		}
 		h := listen(true)

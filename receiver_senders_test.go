@@ -152,7 +152,7 @@ func TestOpusDTXIsNotLoss(t *testing.T) {
 			s.step(111, []byte{0x48, 0}[:1+i%2])
 		}
 	}
-	h := s.listen(voxkeel.ReceiverConfig{SampleRate: 16000, Codecs: map[uint8]codec.Codec{111: c}})
+	h := s.listen(voxkeel.ReceiverConfig{SampleRate: 16000, Formats: []voxkeel.Format{{PayloadType: 111, Codec: c}}})
 	h.wantRecovered(s, 0)
 	if h.stats.ConcealedSamples != 0 {
 		t.Errorf("%v concealed", h.concealed())
@@ -187,7 +187,7 @@ func TestCodecChangesMidCall(t *testing.T) {
 			s.use(c.payloadType, c.Codec)
 			s.talk(1500 * milli)
 		}
-		h := s.listen(voxkeel.ReceiverConfig{SampleRate: rate, Codecs: map[uint8]codec.Codec{111: wide}})
+		h := s.listen(voxkeel.ReceiverConfig{SampleRate: rate, Formats: []voxkeel.Format{{PayloadType: 111, Codec: wide}}})
 		h.wantRecovered(s, 0)
 		if h.stats.ConcealedSamples != 0 {
 			t.Errorf("%v concealed", h.concealed())
@@ -207,7 +207,7 @@ func TestTimestampStepsAreAFewTicksOff(t *testing.T) {
 			s.talk(s.ptime)
 			s.header.Timestamp += steps[i%len(steps)] - 960
 		}
-		h := s.listen(voxkeel.ReceiverConfig{SampleRate: 48000, Codecs: map[uint8]codec.Codec{96: c}})
+		h := s.listen(voxkeel.ReceiverConfig{SampleRate: 48000, Formats: []voxkeel.Format{{PayloadType: 96, Codec: c}}})
 		h.wantRecovered(s, 0)
 		if h.stats.ConcealedSamples != 0 {
 			t.Errorf("steps %v: %v concealed", steps, h.concealed())

@@ -37,6 +37,9 @@ func TestWrongReceiverConfigIsNamed(t *testing.T) {
 		"96: the codec is nil":   {Codecs: map[uint8]codec.Codec{96: nil}},
 		"101: the clock rate":    {DigitTypes: map[uint8]int{101: 0}},
 		"200 is over RTP's":      {NoiseTypes: []uint8{200}},
+		"type 98 is given twice": {Formats: []voxkeel.Format{{PayloadType: 98, Kind: voxkeel.FormatNoise}}, NoiseTypes: []uint8{98}},
+		"99: the codec is nil":   {Formats: []voxkeel.Format{{PayloadType: 99}}},
+		"99: unknown kind 9":     {Formats: []voxkeel.Format{{PayloadType: 99, Kind: 9}}},
 		"type 97 is given twice": {NoiseTypes: []uint8{97}, RedundancyTypes: []uint8{97}},
 	} {
 		if _, err := voxkeel.NewReceiver(config); err == nil || !strings.Contains(err.Error(), cause) {
@@ -63,7 +66,7 @@ func TestBadPacketsGiveErrorsAndPlayoutGoesOn(t *testing.T) {
 		{append(header(0x80, digitType), 1), voxkeel.ErrMalformed},
 		{append(header(0x80, 99), 1), voxkeel.ErrUnknownPayloadType},
 	}
-	config := voxkeel.ReceiverConfig{RedundancyTypes: []uint8{redType}, DigitTypes: map[uint8]int{digitType: 8000}}
+	config := voxkeel.ReceiverConfig{Formats: []voxkeel.Format{{PayloadType: redType, Kind: voxkeel.FormatRedundancy}, {PayloadType: digitType, Kind: voxkeel.FormatDigits}}}
 	s := newTalker(t)
 	s.talk(2 * sec)
 	clean := s.listen(config)
@@ -276,7 +279,7 @@ func FuzzPush(f *testing.F) {
 	f.Add([]byte{0xb1, redType, 0, 1, 0, 0, 0, 0, 0, 0, 0, 1, 0, 0, 0, 2, 0xbe, 0xde, 0, 1, 0x10, 1, 0, 0, 0x80, 2, 0x80, 1, 0, 5, 6, 1})
 	f.Add([]byte{0x80, digitType, 0, 1, 0, 0, 0, 0, 0, 0, 0, 1, 5, 0x8a, 3, 32})
 	f.Fuzz(func(t *testing.T, datagram []byte) {
-		rx := mustReceiver(t, voxkeel.ReceiverConfig{RedundancyTypes: []uint8{redType}, DigitTypes: map[uint8]int{digitType: 8000}})
+		rx := mustReceiver(t, voxkeel.ReceiverConfig{Formats: []voxkeel.Format{{PayloadType: redType, Kind: voxkeel.FormatRedundancy}, {PayloadType: digitType, Kind: voxkeel.FormatDigits}}})
 		err := rx.Push(clockTime(0), datagram)
 		rx.Pull(clockTime(0), make([]int16, 2000))
 		if stats := rx.Stats(); (err == nil) != (stats.PacketsReceived == 1) {
