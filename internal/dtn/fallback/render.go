@@ -26,15 +26,12 @@ func Render(media voxkeel.Media, rate int, packets iter.Seq[Packet], write func(
 	if len(media.Receive) == 0 {
 		media.Receive = media.Send
 	}
-	media.Send, media.Hold = nil, true
-	session, err := voxkeel.NewSession(voxkeel.SessionConfig{
-		Sender: voxkeel.SenderConfig{Media: media},
-		Receiver: voxkeel.ReceiverConfig{SampleRate: rate, Policy: playout.Fixed(renderDelay), OnPacket: func(f voxkeel.PacketFate) {
-			if f.Outcome == voxkeel.PacketPlayed {
-				speech += f.Duration
-			}
-		}},
-	})
+	onPacket := func(f voxkeel.PacketFate) {
+		if f.Outcome == voxkeel.PacketPlayed {
+			speech += f.Duration
+		}
+	}
+	receiver, err := voxkeel.NewReceiver(voxkeel.ReceiverConfig{SampleRate: rate, Formats: media.Receive, Policy: playout.Fixed(renderDelay), OnPacket: onPacket})
 	if err != nil {
 		return 0, err
 	}
@@ -42,7 +39,7 @@ func Render(media voxkeel.Media, rate int, packets iter.Seq[Packet], write func(
 	pcm, last, clockRate := make([]int16, rate/int(time.Second/renderStep)), uint32(0), clockRateOf(media)
 	playUntil := func(end time.Time) {
 		for ; err == nil && now.Before(end); now = now.Add(renderStep) {
-			if session.Pull(now, pcm); speech > 0 {
+			if receiver.Pull(now, pcm); speech > 0 {
 				err = write(pcm)
 			}
 		}
@@ -59,7 +56,7 @@ func Render(media voxkeel.Media, rate int, packets iter.Seq[Packet], write func(
 		if playUntil(due); err != nil {
 			return speech, err
 		}
-		_ = session.Push(due, p.Bytes) // one that cannot be played is concealed
+		_ = receiver.Push(due, p.Bytes) // one that cannot be played is concealed
 	}
 	playUntil(due.Add(2 * renderDelay))
 	return speech, err
