@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
@@ -9,6 +8,8 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+
+	"github.com/voxkeel/voxkeel/internal/util/atomicfile"
 )
 
 // standardStream is the file name for standard input or output.
@@ -21,8 +22,8 @@ const standardStream = "-"
 // pipe is not replaced but copied to.
 type output struct {
 	*os.File
-	path   string // as the user gave it
-	target string // where the rename leads; empty for a copy
+	path   string           // as the user gave it
+	atomic *atomicfile.File // nil for a copy
 	stdout io.Writer
 }
 
@@ -60,10 +61,11 @@ func (o *output) create(stdout io.Writer, inputs []fs.FileInfo) error {
 		o.File, err = scratchFile()
 		return err
 	}
-	o.target = followLinks(o.path)
-	name := filepath.Join(filepath.Dir(o.target), ".voxkeel-"+rand.Text()+".tmp")
-	if o.File, err = os.OpenFile(name, os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o666); err != nil || existing == nil {
+	if o.atomic, err = atomicfile.Create(followLinks(o.path), 0o666); err != nil {
 		return err
+	}
+	if o.File = o.atomic.File; existing == nil {
+		return nil
 	}
 	// A rename would replace even a file that is read-only.
 	if existing.Mode().Perm()&0o222 == 0 {
@@ -74,13 +76,10 @@ func (o *output) create(stdout io.Writer, inputs []fs.FileInfo) error {
 
 // Commit puts the file in place.
 func (o *output) Commit() error {
-	if o.target == "" {
+	if o.atomic == nil {
 		return o.explain(o.copyOut())
 	}
-	if err := o.Close(); err != nil {
-		return o.explain(err)
-	}
-	return o.explain(os.Rename(o.Name(), o.target))
+	return o.explain(o.atomic.Commit())
 }
 
 func (o *output) copyOut() error {
