@@ -1,0 +1,168 @@
+// Package simulation runs a simulated call, and sums it up in figures and on a page.
+package simulation
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/voxkeel/voxkeel"
+	"github.com/voxkeel/voxkeel/internal/analysis/report"
+	"github.com/voxkeel/voxkeel/internal/analysis/report/call"
+	"github.com/voxkeel/voxkeel/internal/analysis/sim"
+	"github.com/voxkeel/voxkeel/internal/util/format"
+	"github.com/voxkeel/voxkeel/quality"
+)
+
+// A Result is a simulated call's figures, as `voxkeel simulate --json` prints them.
+// The caller fills in the fields that name its settings and its files.
+type Result struct {
+	Network  string  `json:"network"`
+	Codec    string  `json:"codec"`
+	FEC      string  `json:"fec"`
+	Method   string  `json:"method"`
+	Utility  string  `json:"utility"`
+	Duration float64 `json:"duration_s"`
+
+	Packets     int64   `json:"packets"`
+	Lost        int64   `json:"lost"`
+	Loss        float64 `json:"loss_percent"`
+	Recovered   int64   `json:"recovered"`
+	Late        int64   `json:"late"`
+	Concealment float64 `json:"concealed_percent"`
+
+	MeanRate   int      `json:"mean_rate_bps"`
+	Redundancy float64  `json:"redundancy_percent"`
+	RoundTrip  float64  `json:"round_trip_ms"`
+	MouthToEar float64  `json:"mouth_to_ear_ms"`
+	R          *float64 `json:"r"` // null with no speech to rate
+	MOS        *float64 `json:"mos"`
+
+	DTN          string         `json:"dtn"`
+	Speech       float64        `json:"speech_ms"`
+	SpeechLost   float64        `json:"speech_lost_ms"`
+	SpeechSaved  float64        `json:"speech_saved_ms"` // of that, in MissedWAV
+	LongestDelay float64        `json:"longest_delay_ms"`
+	FinalDelay   float64        `json:"final_delay_ms"`
+	Switches     int            `json:"mode_switches"`
+	Bundles      []BundlePeriod `json:"bundles"`
+	MissedWAV    string         `json:"missed_wav,omitempty"`
+
+	Schemes []Scheme `json:"schemes"`
+	WAV     string   `json:"wav,omitempty"`
+	Report  string   `json:"report,omitempty"`
+
+	charts *charts
+	spells []sim.Spell
+}
+
+// A Scheme is a time during which the talker kept to one codec and one redundancy.
+type Scheme struct {
+	Start      float64 `json:"start_s"`
+	End        float64 `json:"end_s"`
+	Codec      string  `json:"codec"`
+	Redundancy string  `json:"redundancy"`
+}
+
+// A BundlePeriod is a time during which speech went in bundles.
+type BundlePeriod struct {
+	Start float64 `json:"start_s"`
+	End   float64 `json:"end_s"`
+	Cause string  `json:"cause"`
+}
+
+// Run plays a whole call, and returns it with its result.
+func Run(ctx context.Context, config sim.Config) (*sim.Call, *Result, error) {
+	c, err := sim.New(config)
+	if err != nil {
+		return nil, nil, err
+	}
+	charts := newCharts()
+	s, err := c.Run(ctx, charts.add)
+	if err != nil {
+		return nil, nil, err
+	}
+	heard := s.Listener.Receiver
+	r := &Result{
+		Duration: format.Seconds(config.Duration), Packets: s.Talker.PacketsSent,
+		Lost: heard.PacketsLost, Loss: format.PercentOf(heard.PacketsLost, max(1, heard.PacketsReceived)+heard.PacketsLost),
+		Recovered: heard.PacketsRecovered, Late: heard.PacketsLate, Concealment: format.Percent(s.Concealed()),
+		MeanRate: s.MeanRate, Redundancy: format.PercentOf(s.Talker.RedundancyBytesSent, s.Talker.BytesSent),
+		RoundTrip: format.Milliseconds(s.Talker.RoundTrip), MouthToEar: format.Milliseconds(s.MouthToEar),
+		Speech: format.Milliseconds(s.Speech.Spoken), SpeechLost: format.Milliseconds(s.Speech.Lost()),
+		LongestDelay: format.Milliseconds(s.Speech.LongestDelay), FinalDelay: format.Milliseconds(s.FinalDelay),
+		Switches: s.Sending.Switches, Bundles: charts.inBundles, charts: charts, spells: s.Spells,
+	}
+	if heard.JitterBufferEmittedCount > 0 {
+		r.R, r.MOS = new(format.Round(s.Rating)), new(format.Round(quality.MOS(s.Rating)))
+	}
+	for _, spell := range s.Spells {
+		r.Schemes = append(r.Schemes, Scheme{format.Seconds(spell.Start), format.Seconds(spell.End), spell.Codec, spell.Redundancy})
+	}
+	return c, r, nil
+}
+
+// Rows returns the figures in words, for the terminal and the page.
+func (r *Result) Rows() []report.Row {
+	rows := []report.Row{
+		call.Fact("network", "%s", format.Printable(r.Network)),
+		call.Fact("sent", "%s in %.1f s, at %.1f kb/s on average, %.0f%% of it redundancy", format.Count(r.Packets, "packet"), r.Duration, float64(r.MeanRate)/1000, r.Redundancy),
+		call.Fact("scheme", "%s", r.usualScheme()),
+	}
+	if len(r.Bundles) > 0 {
+		rows = append(rows, call.Fact("in bundles", "%s", r.describeBundles()))
+	}
+	if r.R == nil {
+		return append(rows, call.Fact("heard", "nothing"))
+	}
+	return append(rows,
+		call.Fact("lost", "%d (%.1f%%)", r.Lost, r.Loss),
+		call.Fact("recovered", "%d, from redundancy", r.Recovered),
+		call.Fact("late", "%d", r.Late),
+		call.Fact("concealed", "%.1f%% of the speech", r.Concealment),
+		call.Fact("speech lost", "%.1f s of %.1f s", r.SpeechLost/1000, r.Speech/1000),
+		call.Fact("round trip", "%.0f ms", r.RoundTrip),
+		call.Fact("mouth to ear", "%s on average, %s at most, %s at the end", shortOrLong(r.MouthToEar), shortOrLong(r.LongestDelay), shortOrLong(r.FinalDelay)),
+		call.Fact("rating", "R %.1f, MOS %.2f", *r.R, *r.MOS))
+}
+
+// shortOrLong words a time in ms.
+func shortOrLong(ms float64) string {
+	if ms >= 2000 {
+		return fmt.Sprintf("%.1f s", ms/1000)
+	}
+	return fmt.Sprintf("%.0f ms", ms)
+}
+
+func (r *Result) describeBundles() string {
+	if len(r.Bundles) == 1 {
+		return fmt.Sprintf("from %.1f s to %.1f s (%s)", r.Bundles[0].Start, r.Bundles[0].End, r.Bundles[0].Cause)
+	}
+	total := 0.0
+	for _, b := range r.Bundles {
+		total += b.End - b.Start
+	}
+	return fmt.Sprintf("%d times, for %.1f s in all", len(r.Bundles), total)
+}
+
+func schemeName(s sim.Spell) string {
+	if s.FEC == voxkeel.FECOff && !s.InBandFEC {
+		return s.Codec + " alone"
+	}
+	return s.Codec + " with " + s.Redundancy
+}
+
+// usualScheme names the scheme that was in use for longest.
+func (r *Result) usualScheme() string {
+	lengths, usual := map[string]float64{}, ""
+	for i, s := range r.Schemes {
+		name := schemeName(r.spells[i])
+		if lengths[name] += s.End - s.Start; lengths[name] > lengths[usual] {
+			usual = name
+		}
+	}
+	changes := len(r.Schemes) - 1
+	if changes == 0 {
+		return usual + " throughout"
+	}
+	return fmt.Sprintf("%s for %.0f%% of the call; %s", usual, 100*lengths[usual]/r.Schemes[changes].End, format.Count(changes, "change"))
+}
