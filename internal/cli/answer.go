@@ -3,41 +3,30 @@ package cli
 import (
 	"cmp"
 	"context"
-	"crypto/tls"
 	"errors"
-	"fmt"
 	"net/netip"
-	"strings"
-	"sync"
 
 	"github.com/spf13/cobra"
 
 	"github.com/voxkeel/voxkeel/internal/call/phone"
 	"github.com/voxkeel/voxkeel/internal/call/sip"
+	"github.com/voxkeel/voxkeel/internal/cli/command"
+	"github.com/voxkeel/voxkeel/internal/cli/flags"
+	"github.com/voxkeel/voxkeel/internal/util/format"
 )
 
-const (
-	sipPort, sipTLSPort = 5060, 5061
-
-	// Each call has its own timers and files, and two cores carry about this many in Opus.
-	mostAnswered = 100
-)
+// Each call has its own timers and files, and two cores carry about this many in Opus.
+const maxAnswered = 100
 
 type answerRun struct {
-	callFlags
-	once, allowAnyone bool
-	allow             []string
-	tlsCert, tlsKey   string
-	maxCalls          int
+	phoneRun
+	once bool
 
-	line   *line
-	ready  chan struct{} // closed once calls can be taken
-	places chan struct{} // has a token for each call that is still writing its files
-	busy   sync.WaitGroup
+	// free has a token for each call that may be answered. A call returns it once its files are written.
+	free chan struct{}
 
-	mu       sync.Mutex
+	// The phoneRun's mutex guards these.
 	answered int
-	stopped  bool
 	failure  error
 }
 
@@ -58,179 +47,122 @@ the system's.`,
   voxkeel answer --listen :5060 --register sip:ann@example.com --password-file secret`,
 		Args:              cobra.NoArgs,
 		ValidArgsFunction: cobra.NoFileCompletions,
-		RunE:              r.run,
+		RunE:              r.RunE(r.run),
 	}
 	r.register(cmd)
-	flags := cmd.Flags()
-	flags.StringVar(&r.listen, "listen", "", "`ADDR` for UDP and TCP, such as :5060 for all addresses (default 127.0.0.1:5060, and port 5061 for TLS)")
-	flags.BoolVar(&r.once, "once", false, "exit after one call")
-	flags.StringSliceVar(&r.allow, "allow", nil, "take calls only from these, as `ADDRESS[/BITS],...`")
-	flags.BoolVar(&r.allowAnyone, "allow-anyone", false, "let anyone who can reach the address open the microphone")
-	flags.StringVar(&r.tlsCert, "tls-cert", "", "listen for TLS alone, with the certificate in this PEM `FILE`")
-	flags.StringVar(&r.tlsKey, "tls-key", "", "PEM `FILE` of its private key (default the same file)")
-	flags.IntVar(&r.maxCalls, "max-calls", 1, "how many `CALLS` to have at once, with files; the rest are told busy")
-	for _, name := range []string{"listen", "allow", "max-calls"} {
-		complete(cmd, name)
-	}
-	return cmd
+	r.registerServer(cmd, "open the microphone")
+	cmd.Flags().BoolVar(&r.once, "once", false, "exit after one call")
+	cmd.Flags().IntVar(&r.maxCalls, "max-calls", 1, "how many `CALLS` to have at once, with files; the rest are told busy")
+	return flags.CompleteRest(cmd)
 }
 
-func (r *answerRun) run(cmd *cobra.Command, _ []string) (err error) {
-	if r.line, err = newLine(cmd, &r.callFlags); err != nil {
+func (r *answerRun) run([]string) error {
+	if err := r.check(); err != nil {
 		return err
 	}
-	l := r.line
 	config, err := r.config()
 	if err != nil {
 		return err
 	}
-	defer l.close()
-	ctx, err := l.open(cmd)
-	if err != nil {
-		return err
-	}
-	ctx, finish := context.WithCancel(ctx)
-	defer finish()
-	r.ready, r.places = make(chan struct{}), make(chan struct{}, r.maxCalls)
-	config.OnCall = func(incoming *sip.Incoming) { r.take(ctx, finish, incoming) }
-	config.OnRefusal = func(from netip.AddrPort, why string) { note(l.console, "refused a call from %v: %s", from, why) }
-	if r.failure = r.start(ctx, config); r.failure != nil {
-		finish()
-	}
-	close(r.ready)
-	<-ctx.Done()
-	r.mu.Lock()
-	r.stopped = true
-	r.mu.Unlock()
-	r.busy.Wait()
-	return r.failure
+	return r.operate(func(ctx context.Context) error { return r.serve(ctx, config) })
 }
 
 // config returns the endpoint's settings, or refuses those that are not safe.
 func (r *answerRun) config() (config sip.Config, err error) {
-	config = sip.Config{Listen: netip.AddrPortFrom(loopback, sipPort), MaxCalls: r.maxCalls}
 	switch {
-	case r.maxCalls < 1 || r.maxCalls > mostAnswered:
-		return config, wrongCall("--max-calls must be from 1 to %d, not %d", mostAnswered, r.maxCalls)
-	case r.maxCalls > 1 && (r.audio.inRoom() || r.keys || r.once || r.mediaPort != 0):
-		return config, wrongCall("--max-calls over 1 needs --play or --record with files, and cannot go with --keys, --once or --media-port")
-	case r.tlsKey != "" && r.tlsCert == "":
-		return config, wrongCall("--tls-key needs --tls-cert")
-	case r.allowAnyone && (len(r.allow) > 0 || r.line.registrar != nil):
-		return config, wrongCall("--allow-anyone cannot go with --allow or --register")
-	case r.tlsCert != "":
-		certificate, err := tls.LoadX509KeyPair(r.tlsCert, cmp.Or(r.tlsKey, r.tlsCert))
-		if err != nil {
-			return config, fmt.Errorf("cannot use the certificate: %w", err)
-		}
-		config.Certificate, config.Listen = &certificate, netip.AddrPortFrom(loopback, sipTLSPort)
+	case r.maxCalls < 1 || r.maxCalls > maxAnswered:
+		return config, command.WrongCall("--max-calls must be from 1 to %d, not %d", maxAnswered, r.maxCalls)
+	case r.maxCalls > 1 && (r.inRoom() || r.keys || r.once || r.mediaPort != 0):
+		return config, command.WrongCall("--max-calls over 1 needs --play or --record with files, and cannot go with --keys, --once or --media-port")
+	case r.allowAnyone && (len(r.allow) > 0 || r.registrar != nil):
+		return config, command.WrongCall("--allow-anyone cannot go with --allow or --register")
 	}
-	if r.listen != "" {
-		if config.Listen, err = parseListen(r.listen, config.Listen); err != nil {
-			return config, err
-		}
+	config, err = r.serverConfig()
+	config.MaxCalls = r.maxCalls
+	if r.registrar != nil {
+		// A password either proves callers or answers a registrar's challenge, so no caller can challenge us for it.
+		config.Password, config.Guard.User, config.Guard.Password = r.password, "", ""
+	} else if err == nil && r.exposed(config) && r.inRoom() {
+		err = exposedError(config, "open the microphone")
 	}
-	if config.Guard.Allow, err = parseNetworks(r.allow); err != nil {
-		return config, err
-	}
-	if config.Password, err = r.password(); err != nil || r.line.registrar != nil {
-		return config, err
-	}
-	// A password that proves callers is never given to one of them in answer to its challenge.
-	config.Guard.User, config.Guard.Password, config.Password = r.user, config.Password, ""
-	if r.exposed(config) && r.audio.inRoom() {
-		return config, wrongCall("anyone who can reach %v could open the microphone: give a password in $%s or --password-file, "+
-			"or --allow ADDRESS, or --allow-anyone", config.Listen, passwordVariable)
-	}
-	return config, nil
+	return config, err
 }
 
-func (r *answerRun) exposed(config sip.Config) bool {
-	return !config.Listen.Addr().IsLoopback() && config.Guard.Open() && !r.allowAnyone
-}
-
-func parseNetworks(texts []string) (networks []netip.Prefix, err error) {
-	for _, text := range texts {
-		network, err := netip.ParsePrefix(strings.TrimSpace(text))
-		if host, notHost := netip.ParseAddr(strings.TrimSpace(text)); notHost == nil {
-			network, err = host.Unmap().Prefix(host.Unmap().BitLen())
+// serve answers calls until ctx ends, and then waits for their files.
+func (r *answerRun) serve(ctx context.Context, config sip.Config) error {
+	ctx, finish := context.WithCancel(ctx)
+	defer finish()
+	r.free = make(chan struct{}, r.maxCalls)
+	config.OnCall = func(incoming *sip.Incoming) {
+		select {
+		case token := <-r.free:
+			defer func() { r.free <- token }()
+		case <-ctx.Done():
 		}
-		if err != nil {
-			return nil, wrongCall("--allow: %q is not an IP address or a network, such as 192.0.2.0/24", text)
+		if ctx.Err() == nil {
+			r.answer(ctx, finish, incoming)
 		}
-		networks = append(networks, network)
+		incoming.Reject(sip.StatusUnavailable, nil) // unless it has been answered
 	}
-	return networks, nil
+	if err := r.start(ctx, config); err != nil {
+		return err
+	}
+	for range r.maxCalls {
+		r.free <- struct{}{}
+	}
+	<-ctx.Done()
+	for range r.maxCalls {
+		<-r.free
+	}
+	return r.failure
 }
 
 // start listens, and registers if asked to. Calls then come from the registrar, which has checked the caller.
-func (r *answerRun) start(ctx context.Context, config sip.Config) (err error) {
-	l, server := r.line, ""
-	var registrar sip.Target
-	if l.registrar != nil {
-		server = l.hop(*l.registrar).Host()
-		if registrar, err = sip.Resolve(ctx, *l.registrar, l.hop(*l.registrar)); err != nil {
+func (r *answerRun) start(ctx context.Context, config sip.Config) error {
+	var server string
+	if r.registrar != nil {
+		server = r.hop(*r.registrar).Host()
+		if err := checkReach(config, r.registrarAt, server); err != nil {
 			return err
 		}
-		if config.Listen.Addr().IsLoopback() && !registrar.Hop.Addr().IsLoopback() {
-			return wrongCall("%s cannot reach loopback: add --listen :%d", server, config.Listen.Port())
-		}
-		for _, host := range registrar.Hosts {
+		for _, host := range r.registrarAt.Hosts {
 			config.Guard.Allow = append(config.Guard.Allow, netip.PrefixFrom(host, host.BitLen()))
 		}
 	}
-	if err := l.listenFor(config, server); err != nil {
+	if err := r.listenFor(config, server); err != nil {
 		return err
 	}
 	if r.exposed(config) {
-		warn(l.console, "anyone who can reach this address can call; a password or --allow limits that")
+		r.Warn("anyone who can reach this address can call; a password or --allow limits that")
 	}
-	transports := "UDP and TCP"
-	if config.Certificate != nil {
-		transports = "TLS"
-	}
-	note(l.console, "listening on %v for %s", l.endpoint.Addr(), transports)
-	if l.registrar == nil {
-		return nil
-	}
-	return l.registerWith(ctx, registrar)
+	r.Note("listening on %v for %s", r.endpoint.Addr(), transportsOf(config))
+	return r.keepRegistered(ctx)
 }
 
-// take answers a call and sees it through.
-func (r *answerRun) take(ctx context.Context, finish func(), incoming *sip.Incoming) {
-	<-r.ready
-	r.places <- struct{}{}
-	defer func() { <-r.places }()
+// answer answers a call and sees it through.
+func (r *answerRun) answer(ctx context.Context, finish func(), incoming *sip.Incoming) {
 	r.mu.Lock()
-	if r.stopped || ctx.Err() != nil {
-		r.mu.Unlock()
-		incoming.Reject(sip.StatusUnavailable, nil)
-		return
-	}
-	r.busy.Add(1)
-	defer r.busy.Done()
 	r.answered++
 	number := r.answered
 	r.mu.Unlock()
 
-	note(r.line.console, "call from %s at %v", printable(incoming.From), incoming.Source)
+	r.Note("call from %s at %v", format.Printable(incoming.From), incoming.Source)
 	var refusal error
-	err := r.line.converse(ctx, number, incoming.Source.Addr(), func(config phone.Config) (call *phone.Call, _ error) {
+	err := r.runCall(ctx, number, incoming.Source.Addr(), func(config phone.Config) (call *phone.Call, _ error) {
 		incoming.Progress(sip.StatusRinging, nil)
 		call, refusal = phone.Answer(ctx, incoming, config)
 		return call, refusal
 	})
-	incoming.Reject(sip.StatusUnavailable, nil)
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	switch {
 	case refusal != nil:
-		note(r.line.console, "the call did not connect: %s", r.line.explain(refusal))
+		r.Note("the call did not connect: %s", r.explain(refusal))
 		if r.answered == number {
 			r.answered-- // it has written no files
 		}
 	case errors.As(err, new(brokenCall)) && !r.once:
-		note(r.line.console, "%v", err) // the peer's fault, not ours
+		r.Note("%v", err) // the peer's fault, not ours
 	case err != nil || r.once:
 		r.failure = cmp.Or(r.failure, err)
 		finish()

@@ -3,102 +3,113 @@ package cli
 import (
 	"context"
 	"fmt"
-	"io"
 	"net/netip"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/voxkeel/voxkeel/codec/opus"
+	"github.com/voxkeel/voxkeel/internal/call/phone/drain"
+	"github.com/voxkeel/voxkeel/internal/call/phone/softphone"
+	"github.com/voxkeel/voxkeel/internal/cli/command"
+	"github.com/voxkeel/voxkeel/internal/cli/flags"
 	"github.com/voxkeel/voxkeel/internal/dtn/callstore"
+	"github.com/voxkeel/voxkeel/internal/util/format"
 )
+
+// A call that can fall back on bundles outlasts an outage of this long, unless --give-up says otherwise.
+const longestOutage = 30 * time.Minute
 
 // bundleFlags set up the embedded node of a command that has live calls, and their fallback.
 type bundleFlags struct {
-	fallbackFlags
-	node   callstore.Config
-	listen string
-	wait   time.Duration
+	fallback   flags.Fallback
+	node       callstore.Config
+	nodeListen string
+	nodeWait   time.Duration
 }
 
 func (f *bundleFlags) register(cmd *cobra.Command) {
-	f.fallbackFlags.register(cmd)
-	flags := cmd.Flags()
-	flags.StringVar(&f.node.Inbox, "inbox", "", "`DIR` for speech that was skipped or came after its call (default inbox beside the spool)")
-	flags.StringVar(&f.node.Spool, "spool", "", "`FILE` that holds bundles (default one in the user's state folder)")
-	flags.StringVar(&f.node.Via, "dtn-via", "", "hand bundles to the router at `ADDR`, written [ID=][tcp://|udp://]HOST[:PORT]")
-	flags.StringArrayVar(&f.node.Neighbours, "dtn-neighbour", nil, "exchange all bundles with the carrier at `ADDR`; may be repeated")
-	flags.StringVar(&f.listen, "dtn-listen", "", "TCP `ADDR` for bundles (default any free port)")
-	flags.StringVar(&f.node.ID, "dtn-id", "", "our node's `ID`, dtn://NAME/ or ipn:NUMBER.0 (default the spool's, at first random)")
-	flags.DurationVar(&f.wait, "dtn-wait", time.Minute, "before exiting, wait this long for speech to be delivered")
-	_ = cmd.MarkFlagDirname("inbox") // it fails only for a flag that does not exist
-	for _, name := range []string{"via", "neighbour", "listen", "id", "wait"} {
-		complete(cmd, "dtn-"+name)
-	}
+	f.fallback.Register(cmd)
+	set := cmd.Flags()
+	set.StringVar(&f.node.Inbox, "inbox", "", "`DIR` for speech that was skipped or came after its call (default inbox beside the spool)")
+	set.StringVar(&f.node.Spool, "spool", "", "`FILE` that holds bundles (default one in the user's state folder)")
+	set.StringVar(&f.node.Via, "dtn-via", "", "hand bundles to the router at `ADDR`, written [ID=][tcp://|udp://]HOST[:PORT]")
+	set.StringArrayVar(&f.node.Neighbours, "dtn-neighbour", nil, "exchange all bundles with the carrier at `ADDR`; may be repeated")
+	set.StringVar(&f.nodeListen, "dtn-listen", "", "TCP `ADDR` for bundles (default any free port)")
+	set.StringVar(&f.node.ID, "dtn-id", "", "our node's `ID`, dtn://NAME/ or ipn:NUMBER.0 (default the spool's, at first random)")
+	set.DurationVar(&f.nodeWait, "dtn-wait", time.Minute, "before exiting, wait this long for speech to be delivered")
 }
 
 // check finds a wrong call.
 func (f *bundleFlags) check() error {
-	if _, err := f.config(); err != nil {
+	if _, err := f.fallback.Config(); err != nil {
 		return err
 	}
 	if err := f.node.Check(); err != nil {
-		return wrongCall("--dtn-via, --dtn-neighbour or --dtn-id: %w", err)
+		return command.WrongCall("--dtn-via, --dtn-neighbour or --dtn-id: %w", err)
 	}
-	if _, err := parseListen(f.listen, netip.AddrPort{}); f.listen != "" && err != nil {
-		return wrongCall("--dtn-listen: %q is not an IP address with a port, such as 192.0.2.7:4556 or :4556", f.listen)
+	if _, err := parseListen(f.nodeListen, netip.AddrPort{}); err != nil {
+		return command.WrongCall("--dtn-listen: %q is not an IP address with a port, such as 192.0.2.7:4556 or :4556", f.nodeListen)
 	}
-	if f.wait < 0 {
-		return wrongCall("--dtn-wait cannot be negative")
+	if f.nodeWait < 0 {
+		return command.WrongCall("--dtn-wait cannot be negative")
 	}
 	return nil
 }
 
-// nodeConfig returns the settings of a node for calls whose signalling listens on a host.
-func (f *bundleFlags) nodeConfig(host netip.Addr, console io.Writer) callstore.Config {
-	config, listen := f.node, netip.AddrPortFrom(host, 0)
-	if f.listen != "" {
-		listen, _ = parseListen(f.listen, listen) // it has been checked
+// openStore sets what calls do in an outage, and starts the bundle node for
+// signalling that listens on a host. Calls go on without a node that cannot
+// start, unless the user has set it up.
+func (r *sipRun) openStore(host netip.Addr) (err error) {
+	if r.outage.Outlast = longestOutage; r.Given("give-up") {
+		r.outage.Outlast = r.outage.GiveUp
 	}
+	settings, err := r.fallback.Config()
+	if settings == nil {
+		return err
+	}
+	config := r.node
+	listen, _ := parseListen(r.nodeListen, netip.AddrPortFrom(host, 0)) // it has been checked
 	config.Listen = listen.String()
-	for _, rate := range []int{usualCallRate, greatestCallRate} {
+	for _, rate := range []int{softphone.DefaultRate, softphone.MaxRate} {
 		if c, err := opus.New(opus.Config{SampleRate: rate}); err == nil {
 			config.Codecs = append(config.Codecs, c)
 		}
 	}
-	config.OnError = func(err error) { warn(console, "%s", printable(err.Error())) }
-	config.OnMessage = func(m callstore.Message) { f.tellOf(m.Path, m.Length, m.CallBegan, console) }
-	return config
-}
-
-func (f *bundleFlags) tellOf(path string, length time.Duration, call time.Time, console io.Writer) {
-	note(console, "%.1f s of speech from the call of %s is in %s", length.Seconds(), call.Local().Format("2 Jan 15:04"), printable(path))
-}
-
-// cannotOpen explains that the node has not started. Calls go on without it, unless the user has set it up.
-func (f *bundleFlags) cannotOpen(err error, console io.Writer) error {
-	if n := f.node; n.Spool+n.Inbox+n.Via+n.ID+f.listen != "" || len(n.Neighbours) > 0 {
+	config.OnError = func(err error) { r.Warn("%s", format.Printable(err.Error())) }
+	config.OnMessage = func(m callstore.Message) {
+		r.Note("%.1f s of speech from the call of %s is in %s", m.Length.Seconds(), m.CallBegan.Local().Format("2 Jan 15:04"), format.Printable(m.Path))
+	}
+	r.outage.Fallback = *settings
+	if r.outage.Store, err = callstore.Open(config); err == nil {
+		return nil
+	}
+	if config.Spool+config.Inbox+config.Via+config.ID+r.nodeListen != "" || len(config.Neighbours) > 0 {
 		return fmt.Errorf("cannot start the bundle node: %w", err)
 	}
-	warn(console, "calls will not outlast an outage, since the bundle node cannot start: %s; --spool FILE names another spool", printable(err.Error()))
+	r.Warn("calls will not outlast an outage, since the bundle node cannot start: %s; --spool FILE names another spool", format.Printable(err.Error()))
 	return nil
 }
 
-// linger gives undelivered speech some time to leave, unless ctx is done, and says what stays.
-func (f *bundleFlags) linger(ctx context.Context, undelivered func() int, console io.Writer) {
-	const poll = 100 * time.Millisecond
-	if undelivered() == 0 {
+// awaitDelivery gives undelivered speech some time to leave, unless ctx is done, and says what stays.
+func (r *sipRun) awaitDelivery(ctx context.Context) {
+	store := r.outage.Store
+	if store == nil || store.Undelivered() == 0 {
 		return
 	}
-	if ctx.Err() == nil && f.wait > 0 {
-		note(console, "waiting up to %v for speech to be delivered; Ctrl-C leaves it for the next run", f.wait)
+	if ctx.Err() == nil && r.nodeWait > 0 {
+		r.Note("waiting up to %v for speech to be delivered; Ctrl-C leaves it for the next run", r.nodeWait)
 	}
-	for end := time.Now().Add(f.wait); ctx.Err() == nil && time.Now().Before(end); time.Sleep(poll) {
-		if undelivered() == 0 {
-			note(console, "the speech is on its way, or has arrived")
-			time.Sleep(5 * poll) // for the peer's own to follow
-			return
-		}
+	if drain.Bundles(ctx, r.nodeWait, store.Undelivered) {
+		r.Note("the speech is on its way, or has arrived")
+	} else {
+		r.Warn("%s of speech will be sent when this command next runs", format.Count(store.Undelivered(), "bundle"))
 	}
-	warn(console, "%s of speech will be sent when this command next runs", count(int64(undelivered()), "bundle"))
+}
+
+func (r *sipRun) closeStore() error {
+	if r.outage.Store == nil {
+		return nil
+	}
+	return r.outage.Store.Close()
 }

@@ -11,10 +11,13 @@ import (
 
 	"github.com/voxkeel/voxkeel/internal/call/phone"
 	"github.com/voxkeel/voxkeel/internal/call/sip"
+	"github.com/voxkeel/voxkeel/internal/cli/command"
+	"github.com/voxkeel/voxkeel/internal/cli/flags"
+	"github.com/voxkeel/voxkeel/internal/util/format"
 )
 
 type callRun struct {
-	callFlags
+	phoneRun
 	ring time.Duration
 }
 
@@ -31,69 +34,51 @@ the system's.`,
 		Example: `  voxkeel call sip:127.0.0.1
   voxkeel call sip:ann@192.0.2.7 --play in.wav --record out.wav --duration 10s
   voxkeel call sips:ann@example.com --user bob --password-file secret --srtp required`,
-		Args:              oneArgument("the address to call, such as sip:ann@192.0.2.7"),
+		Args:              command.OneArgument("the address to call, such as sip:ann@192.0.2.7"),
 		ValidArgsFunction: cobra.NoFileCompletions,
-		RunE:              r.run,
+		RunE:              r.RunE(r.run),
 	}
 	r.register(cmd)
 	cmd.Flags().StringVar(&r.listen, "listen", "", "our own SIP `ADDR` (default any free port)")
 	cmd.Flags().DurationVar(&r.ring, "ring", time.Minute, "cancel the call if it is not answered in this time; 0 for never")
-	complete(cmd, "listen")
-	complete(cmd, "ring")
-	return cmd
+	return flags.CompleteRest(cmd)
 }
 
-func (r *callRun) run(cmd *cobra.Command, args []string) error {
+func (r *callRun) run(args []string) error {
 	address, err := sip.ParseURI(args[0])
 	if err != nil {
-		return wrongCall("%w", err)
+		return command.WrongCall("%w", err)
 	}
 	if r.ring < 0 {
-		return wrongCall("--ring cannot be negative")
+		return command.WrongCall("--ring cannot be negative")
 	}
-	l, err := newLine(cmd, &r.callFlags)
-	if err != nil {
+	if err := r.check(); err != nil {
 		return err
 	}
-	defer l.close()
-	ctx, err := l.open(cmd)
-	if err != nil {
-		return err
-	}
-	target, err := r.connect(ctx, l, address)
-	if err != nil {
-		return err
-	}
-	note(l.console, "calling %v", address)
-	return l.converse(ctx, 1, target.Hop.Addr(), func(config phone.Config) (*phone.Call, error) { return r.dial(ctx, l, target, config) })
+	return r.operate(func(ctx context.Context) error { return r.call(ctx, address) })
 }
 
-// connect opens the endpoint, registers if asked to, and finds the way to the address.
-func (r *callRun) connect(ctx context.Context, l *line, address sip.URI) (sip.Target, error) {
-	target, err := sip.Resolve(ctx, address, l.hop(address))
+// call finds the way to an address, opens the endpoint, and makes the call.
+func (r *callRun) call(ctx context.Context, address sip.URI) error {
+	target, err := sip.Resolve(ctx, address, r.hop(address))
 	if err != nil {
-		return target, err
+		return err
 	}
-	config := sip.Config{Listen: netip.AddrPortFrom(hostToward(target.Hop.Addr()), 0)}
-	if r.listen != "" {
-		if config.Listen, err = parseListen(r.listen, config.Listen); err != nil {
-			return target, err
-		}
-	}
-	if config.Password, err = r.password(); err != nil {
-		return target, err
-	}
-	if err := l.listenFor(config, l.hop(address).Host()); err != nil || l.registrar == nil {
-		return target, err
-	}
-	registrar, err := sip.Resolve(ctx, *l.registrar, l.hop(*l.registrar))
+	listen, err := parseListen(r.listen, netip.AddrPortFrom(hostToward(target.Hop.Addr()), 0))
 	if err != nil {
-		return target, err
+		return err
 	}
-	return target, l.registerWith(ctx, registrar)
+	if err := r.listenFor(sip.Config{Listen: listen, Password: r.password}, r.hop(address).Host()); err != nil {
+		return err
+	}
+	if err := r.keepRegistered(ctx); err != nil {
+		return err
+	}
+	r.Note("calling %v", address)
+	return r.runCall(ctx, 1, target.Hop.Addr(), func(config phone.Config) (*phone.Call, error) { return r.dial(ctx, target, config) })
 }
 
-func (r *callRun) dial(ctx context.Context, l *line, target sip.Target, config phone.Config) (*phone.Call, error) {
+func (r *callRun) dial(ctx context.Context, target sip.Target, config phone.Config) (*phone.Call, error) {
 	ringing := ctx
 	if r.ring > 0 {
 		var cancel context.CancelFunc
@@ -101,9 +86,9 @@ func (r *callRun) dial(ctx context.Context, l *line, target sip.Target, config p
 		defer cancel()
 	}
 	var last sip.Status
-	call, err := phone.Dial(ringing, l.endpoint, target, config, func(status sip.Status) {
+	call, err := phone.Dial(ringing, r.endpoint, target, config, func(status sip.Status) {
 		if status.Code >= sip.StatusRinging.Code && status != last {
-			note(l.console, "%s", printable(status.Error()))
+			r.Note("%s", format.Printable(status.Error()))
 		}
 		last = status
 	})
@@ -113,5 +98,5 @@ func (r *callRun) dial(ctx context.Context, l *line, target sip.Target, config p
 	case ctx.Err() != nil:
 		return nil, errors.New("the call was cancelled before it was answered")
 	}
-	return nil, fmt.Errorf("cannot call %v: %s", target.URI, l.explain(err))
+	return nil, fmt.Errorf("cannot call %v: %s", target.URI, r.explain(err))
 }

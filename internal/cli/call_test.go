@@ -3,6 +3,7 @@ package cli
 import (
 	"bytes"
 	"io"
+	"net/netip"
 	"os"
 	"slices"
 	"strings"
@@ -17,7 +18,7 @@ import (
 )
 
 // A wait that outlasts a loaded machine's pauses.
-const patiently = " --policy fixed:delay=300ms "
+const longBuffer = " --policy fixed:delay=300ms "
 
 var callWords = speechtest.Audio{PCM: speech.Sample(), Rate: speech.Rate}.Cut(0, 1500*time.Millisecond)
 
@@ -41,8 +42,8 @@ func holdsCallWords(t *testing.T, heard speechtest.Audio) {
 func TestCallWritesItsFilesAndTheCaptureReplays(t *testing.T) {
 	inFolder(t, map[string][]byte{"words.wav": wav.Encode(callWords.PCM, speech.Rate)})
 	callee, address := answering(t, "--once --play words.wav --until-played --digits 4#")
-	o := invoke(t, "call "+address+patiently+"--record heard.wav --pcap call.pcap --report call.html --json")
-	r := decoded[callRecord](o.expect(0, "connected: opus, SRTP", "keys crossed unencrypted signalling", "digit #"))
+	o := invoke(t, "call "+address+longBuffer+"--record heard.wav --pcap call.pcap --report call.html --json")
+	r := decoded[callJSON](o.expect(0, "connected: opus, SRTP", "keys crossed unencrypted signalling", "digit #"))
 	if r.Ended != sip.ErrPeerHungUp.Error() || r.Lost != 0 || len(r.Digits) != 2 || r.WAV+r.Pcap+r.Report != "heard.wavcall.pcapcall.html" {
 		t.Errorf("the summary is %s", o.stdout)
 	}
@@ -53,7 +54,7 @@ func TestCallWritesItsFilesAndTheCaptureReplays(t *testing.T) {
 	if capture, _ := os.ReadFile("call.pcap"); bytes.Contains(capture, []byte("inline:")) {
 		t.Error("the capture has an SRTP key")
 	}
-	invoke(t, "replay call.pcap --wav again.wav"+patiently).expect(0).prints("codec opus", "digits 4 #")
+	invoke(t, "replay call.pcap --wav again.wav"+longBuffer).expect(0).prints("codec opus", "digits 4 #")
 	if len(recordingIn(t, "again.wav").PCM) == 0 || len(recordingIn(t, "heard.wav").PCM) == 0 {
 		t.Error("a recording is empty")
 	}
@@ -61,9 +62,9 @@ func TestCallWritesItsFilesAndTheCaptureReplays(t *testing.T) {
 
 func TestCallOnPipes(t *testing.T) {
 	inFolder(t, map[string][]byte{"words.wav": wav.Encode(callWords.PCM, speech.Rate)})
-	callee, address := answering(t, "--once --play words.wav --record heard.wav"+patiently)
+	callee, address := answering(t, "--once --play words.wav --record heard.wav"+longBuffer)
 	raw := device.ToBytes(nil, slices.Concat(callWords.PCM, make([]int16, speech.Rate/2)))
-	o := invoke(t, "call "+address+";transport=tcp --play - --record - --rate 8000 --until-played"+patiently, raw...)
+	o := invoke(t, "call "+address+";transport=tcp --play - --record - --rate 8000 --until-played"+longBuffer, raw...)
 	o.expect(0, "over TCP") // the summary makes way for the audio
 	holdsCallWords(t, speechtest.Audio{PCM: device.FromBytes(nil, []byte(o.stdout)), Rate: 8000})
 	callee.ended().expect(0)
@@ -90,7 +91,7 @@ func TestKeysHoldDialAndHangUp(t *testing.T) {
 func TestACallThatIsNotAnsweredIsCancelledAndKeepsOldFiles(t *testing.T) {
 	inFolder(t, map[string][]byte{"heard.wav": []byte("old")})
 	cancelled := make(chan struct{}, 2)
-	address, _ := parseListen("127.0.0.1:0", sip.Config{}.Listen)
+	address := netip.MustParseAddrPort("127.0.0.1:0")
 	bell, err := sip.Listen(sip.Config{Listen: address, MaxCalls: 2, OnCall: func(call *sip.Incoming) {
 		call.Progress(sip.Status{Code: 180, Reason: "Ringing\x1b[2J"}, nil)
 		<-call.Context().Done()

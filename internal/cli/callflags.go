@@ -2,200 +2,118 @@ package cli
 
 import (
 	"cmp"
-	"crypto/tls"
-	"crypto/x509"
-	"fmt"
-	"io"
-	"net/netip"
 	"os"
 	"path/filepath"
-	"slices"
-	"strconv"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
-	"github.com/voxkeel/voxkeel/internal/call/offer"
-	"github.com/voxkeel/voxkeel/internal/call/sip"
+	"github.com/voxkeel/voxkeel/internal/audio/device"
+	"github.com/voxkeel/voxkeel/internal/call/phone/softphone"
+	"github.com/voxkeel/voxkeel/internal/cli/command"
+	"github.com/voxkeel/voxkeel/internal/cli/flags"
 )
 
-const passwordVariable = "VOXKEEL_PASSWORD"
+// phoneFlags are those that call and answer have, and relay has not.
+type phoneFlags struct {
+	play, record, mic, speaker string
+	liveInput, untilPlayed     bool
+	hints                      softphone.Hints
 
-// callFlags are those that call and answer share.
-type callFlags struct {
-	receiver receiverFlags
-	sender   senderFlags
-	audio    audioFlags
-	hints    hintFlags
-	bundles  bundleFlags
-
-	listen, user, passwordFile string
-	registrar, proxy, tlsCA    string
-	mediaPort                  uint16
-	codecs                     []string
-	srtp, digits               string
-	duration, giveUp           time.Duration
-	keys, asJSON, tone         bool
-	pcap, report               string
+	registerAs, proxyURI string
+	mediaPort            uint16
+	digits               string
+	duration             time.Duration
+	keys, tone           bool
+	pcap, report         string
 }
 
-func (f *callFlags) register(cmd *cobra.Command) {
-	f.receiver.register(cmd)
-	f.sender.register(cmd)
-	f.audio.register(cmd)
-	f.hints.register(cmd)
-	f.bundles.register(cmd)
-	flags := cmd.Flags()
-	flags.BoolVar(&f.tone, "tone", false, "play a tone when the call stops being live, and when it is again")
-	flags.Lookup("rate").Usage = "sample rate of raw PCM and of what is heard, from 8000 to 48000 `HZ` (default 16000, and the codec's for a WAV)"
-	flags.Lookup("network-delay").Usage += ", until it has been measured"
-	flags.StringVar(&f.user, "user", "", "our `NAME` in SIP and in authentication")
-	flags.StringVar(&f.passwordFile, "password-file", "", "`FILE` whose first line is the password (default $"+passwordVariable+")")
-	flags.StringVar(&f.registrar, "register", "", "register as `SIP-URI`, such as sip:ann@example.com")
-	flags.StringVar(&f.proxy, "proxy", "", "send requests by way of `SIP-URI`")
-	flags.StringVar(&f.tlsCA, "tls-ca", "", "PEM `FILE` of the certificates to trust (default the system's)")
-	flags.Uint16Var(&f.mediaPort, "media-port", 0, "UDP `PORT` for RTP; RTCP has the next (default any free pair)")
-	flags.StringSliceVar(&f.codecs, "codec", offer.CodecNames(), "the codecs to agree to, as `NAME,...` in the order of preference")
-	flags.StringVar(&f.srtp, "srtp", offer.SRTPNames[0], "`WHEN` to encrypt the audio: optional (if the peer can), required or off")
-	flags.StringVar(&f.digits, "digits", "", "`KEYS` to press once the call is answered, such as 12,3#; a comma waits half a second")
-	flags.DurationVar(&f.duration, "duration", 0, "hang up this long after the call is answered (default never)")
-	flags.DurationVar(&f.giveUp, "give-up", time.Minute, "hang up on a peer that is silent this long and answers no request; 0 for never; unless given, 30m in a call that can fall back on bundles")
-	flags.BoolVar(&f.keys, "keys", false, "read keys from standard input: digits to send, h to hold, m to mute, q to hang up")
-	flags.BoolVar(&f.asJSON, "json", false, "print the summary as JSON")
-	flags.StringVar(&f.pcap, "pcap", "", "save what arrives on the media ports, decrypted, to `FILE`")
-	flags.StringVar(&f.report, "report", "", "write a report with charts and audio to `FILE`, as HTML")
-	complete(cmd, "codec", offer.CodecNames()...)
-	complete(cmd, "srtp", offer.SRTPNames...)
-	for _, name := range []string{"user", "register", "proxy", "media-port", "digits", "duration", "give-up"} {
-		complete(cmd, name)
-	}
+func (r *phoneRun) register(cmd *cobra.Command) {
+	r.sipRun.register(cmd)
+	r.receiver.Register(cmd)
+	r.sender.Register(cmd)
+	set := cmd.Flags()
+	set.Lookup("rate").Usage = "sample rate of raw PCM and of what is heard, from 8000 to 48000 `HZ` (default 16000, and the codec's for a WAV)"
+	set.Lookup("network-delay").Usage += ", until it has been measured"
+	set.StringVar(&r.play, "play", "", "send a WAV `FILE` in place of the microphone, and then silence; - for raw PCM on standard input")
+	set.StringVar(&r.record, "record", "", "save the peer's audio to a WAV `FILE` in place of the speaker; - for raw PCM on standard output")
+	set.StringVar(&r.mic, "mic", "", "the microphone's `NAME`, or default; needed to have one beside --record")
+	set.StringVar(&r.speaker, "speaker", "", "the speaker's `NAME`, or default; needed to have one beside --play or --record")
+	set.BoolVar(&r.liveInput, "live-input", false, "standard input is a microphone: send it as it comes, and drop what comes outside a call")
+	set.BoolVar(&r.untilPlayed, "until-played", false, "hang up when --play has ended")
+	set.BoolVar(&r.hints.System, "hints", false, "take link hints from the kernel, and from wpa_supplicant if the call is on Wi-Fi")
+	set.StringVar(&r.hints.Socket, "hints-socket", "", "take link hints, one a line, on a Unix socket at `PATH`")
+	set.StringVar(&r.hints.WPA, "hints-wpa", "", "take link hints from wpa_supplicant's control socket at `PATH`")
+	set.BoolVar(&r.tone, "tone", false, "play a tone when the call stops being live, and when it is again")
+	set.StringVar(&r.registerAs, "register", "", "register as `SIP-URI`, such as sip:ann@example.com")
+	set.StringVar(&r.proxyURI, "proxy", "", "send requests by way of `SIP-URI`")
+	set.Uint16Var(&r.mediaPort, "media-port", 0, "UDP `PORT` for RTP; RTCP has the next (default any free pair)")
+	set.StringVar(&r.digits, "digits", "", "`KEYS` to press once the call is answered, such as 12,3#; a comma waits half a second")
+	set.DurationVar(&r.duration, "duration", 0, "hang up this long after the call is answered (default never)")
+	set.BoolVar(&r.keys, "keys", false, "read keys from standard input: digits to send, h to hold, m to mute, q to hang up")
+	set.BoolVar(&r.JSON, "json", false, "print the summary as JSON")
+	set.StringVar(&r.pcap, "pcap", "", "save what arrives on the media ports, decrypted, to `FILE`")
+	set.StringVar(&r.report, "report", "", "write a report with charts and audio to `FILE`, as HTML")
+	flags.Complete(cmd, "mic", device.Default)
+	flags.Complete(cmd, "speaker", device.Default)
 }
 
-// check finds a wrong call, and returns what to offer.
-func (f *callFlags) check(cmd *cobra.Command) (offer.Config, error) {
-	config := offer.Config{SRTP: offer.SRTP(slices.Index(offer.SRTPNames, f.srtp)), SampleRate: f.receiver.base.SampleRate}
-	for _, name := range f.codecs {
-		known := strings.ToLower(strings.ReplaceAll(strings.TrimSpace(name), ".", ""))
-		if config.Codecs = append(config.Codecs, known); !slices.Contains(offer.CodecNames(), known) {
-			return config, wrongCall("--codec: unknown codec %q: want %s", name, strings.Join(offer.CodecNames(), ", "))
-		}
+// check finds a wrong call, and chooses the devices if there are no files.
+func (r *phoneRun) check() (err error) {
+	if err := r.sipRun.check(); err != nil {
+		return err
 	}
 	switch {
-	case config.SRTP < 0:
-		return config, wrongCall("--srtp: unknown choice %q: want optional, required or off", f.srtp)
-	case len(config.Codecs) == 0:
-		return config, wrongCall("--codec needs a codec")
-	case f.duration < 0 || f.giveUp < 0:
-		return config, wrongCall("--duration and --give-up cannot be negative")
-	case strings.Trim(strings.ToUpper(f.digits), digitKeys+",") != "":
-		return config, wrongCall("--digits takes 0 to 9, *, #, A to D and commas, not %q", f.digits)
-	case strings.ContainsFunc(f.user, func(r rune) bool { return r <= ' ' || r > '~' || strings.ContainsRune(`"<>@:\`, r) }):
-		return config, wrongCall("--user %q has a character that a SIP user name cannot", f.user)
-	case f.keys && f.audio.play == standardStream:
-		return config, wrongCall("--keys and --play - cannot both read standard input")
-	case f.asJSON && f.audio.record != "" && isStdout(f.audio.record, cmd.OutOrStdout()):
-		return config, wrongCall("--json and --record cannot both write to standard output")
-	case f.pcap != "" && isStdout(f.pcap, cmd.OutOrStdout()):
-		return config, wrongCall("the figures go to standard output, so --pcap needs the name of a file")
+	case r.duration < 0:
+		return errNegativeTime
+	case strings.Trim(strings.ToUpper(r.digits), softphone.DigitKeys+",") != "":
+		return command.WrongCall("--digits takes 0 to 9, *, #, A to D and commas, not %q", r.digits)
+	case r.keys && r.play == command.StandardStream:
+		return command.WrongCall("--keys and --play - cannot both read standard input")
+	case r.JSON && r.IsStdout(r.record):
+		return command.WrongCall("--json and --record cannot both write to standard output")
+	case r.IsStdout(r.pcap):
+		return command.WrongCall("the figures go to standard output, so --pcap needs the name of a file")
+	case r.play != "" && r.mic != "":
+		return command.WrongCall("--play takes the place of the microphone, so it cannot go with --mic")
+	case r.liveInput && r.play != command.StandardStream:
+		return command.WrongCall("--live-input needs --play -")
+	case r.untilPlayed && r.play == "":
+		return command.WrongCall("--until-played needs --play")
+	case r.play == "" && r.record == "":
+		r.mic, r.speaker = cmp.Or(r.mic, device.Default), cmp.Or(r.speaker, device.Default)
 	}
-	if err := cmp.Or(f.checkOutputs(cmd), f.bundles.check()); err != nil {
-		return config, err
+	if r.registrar, err = optionalURI("register", r.registerAs); err != nil {
+		return err
 	}
-	if _, err := f.receiver.config(); err != nil {
-		return config, err
+	if r.registrar != nil && r.registrar.User() == "" {
+		return command.WrongCall("--register needs a user, as in sip:ann@%s", r.registrar.Host())
 	}
-	// The cheapest codec that is allowed must fit under --max-rate.
-	if _, err := f.sender.config(offer.Cheapest(config.Codecs)); err != nil {
-		return config, err
-	}
-	return config, f.audio.check()
+	r.proxy, err = optionalURI("proxy", r.proxyURI)
+	return cmp.Or(r.checkFiles(), err)
 }
 
-func (f *callFlags) checkOutputs(cmd *cobra.Command) error {
+func (r *phoneRun) checkFiles() error {
 	taken := map[string]string{}
 	for _, name := range []string{"play", "record", "pcap", "report"} {
-		flag := cmd.Flags().Lookup(name)
+		flag := r.Cmd.Flags().Lookup(name)
 		path := flag.Value.String()
 		if flag.Changed && path == "" {
-			return wrongCall("--%s needs the name of a file", name)
+			return command.WrongCall("--%s needs the name of a file", name)
 		}
-		if path == "" || path == standardStream || path == os.DevNull {
+		if path == "" || path == command.StandardStream || path == os.DevNull {
 			continue
 		}
 		if other, clash := taken[filepath.Clean(path)]; clash {
-			return wrongCall("--%s and --%s cannot both be %s", other, name, path)
+			return command.WrongCall("--%s and --%s cannot both be %s", other, name, path)
 		}
 		taken[filepath.Clean(path)] = name
 	}
-	return checkReportFlag(cmd, f.report, "")
+	return r.CheckReport(r.report)
 }
 
-// password returns the password, or nothing if none was given.
-func (f *callFlags) password() (string, error) {
-	const longest = 1024
-	if f.passwordFile == "" {
-		return os.Getenv(passwordVariable), nil
-	}
-	file, err := os.Open(f.passwordFile)
-	if err != nil {
-		return "", fmt.Errorf("cannot read %s: %w", f.passwordFile, withoutPath(err))
-	}
-	defer func() { _ = file.Close() }()
-	text, err := io.ReadAll(io.LimitReader(file, longest+1))
-	if err != nil {
-		return "", fmt.Errorf("cannot read %s: %w", f.passwordFile, withoutPath(err))
-	}
-	line, _, _ := strings.Cut(string(text), "\n")
-	if line = strings.TrimSuffix(line, "\r"); line == "" || len(line) > longest {
-		return "", fmt.Errorf("the first line of %s must be a password of 1 to %d bytes", f.passwordFile, longest)
-	}
-	return line, nil
-}
-
-// clientTLS returns the settings for connections to a host, or to any for no name.
-func (f *callFlags) clientTLS(host string) (*tls.Config, error) {
-	config := &tls.Config{ServerName: host}
-	if f.tlsCA == "" {
-		return config, nil
-	}
-	text, err := os.ReadFile(f.tlsCA)
-	if err != nil {
-		return nil, fmt.Errorf("cannot read %s: %w", f.tlsCA, withoutPath(err))
-	}
-	if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM(text) {
-		return nil, fmt.Errorf("%s has no PEM certificate", f.tlsCA)
-	}
-	return config, nil
-}
-
-// optionalURI reads the address in a flag, or returns nil if there is none.
-func optionalURI(flag, text string) (*sip.URI, error) {
-	if text == "" {
-		return nil, nil
-	}
-	uri, err := sip.ParseURI(text)
-	if err != nil {
-		return nil, wrongCall("--%s: %w", flag, err)
-	}
-	return &uri, nil
-}
-
-// parseListen reads HOST:PORT, HOST, :PORT for all addresses, or PORT for the usual host.
-func parseListen(text string, usual netip.AddrPort) (netip.AddrPort, error) {
-	full := strings.Replace(text, "localhost", "127.0.0.1", 1)
-	if port, err := strconv.ParseUint(full, 10, 16); err == nil {
-		return netip.AddrPortFrom(usual.Addr(), uint16(port)), nil
-	}
-	if host, err := netip.ParseAddr(strings.Trim(full, "[]")); err == nil {
-		return netip.AddrPortFrom(host.Unmap(), usual.Port()), nil
-	}
-	if strings.HasPrefix(full, ":") {
-		full = "[::]" + full
-	}
-	address, err := netip.ParseAddrPort(full)
-	if err != nil {
-		return usual, wrongCall("--listen: %q is not an IP address with a port, such as 192.0.2.7:5060 or :5060", text)
-	}
-	return netip.AddrPortFrom(address.Addr().Unmap(), address.Port()), nil
+// inRoom reports whether a caller may be heard by, or may hear, whoever is in the room.
+func (f *phoneFlags) inRoom() bool {
+	return f.mic != "" || f.speaker != "" || f.play == command.StandardStream || f.record == command.StandardStream
 }

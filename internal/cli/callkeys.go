@@ -2,86 +2,61 @@ package cli
 
 import (
 	"context"
+	"io"
 	"strings"
-	"time"
 	"unicode"
 
 	"github.com/voxkeel/voxkeel/internal/call/phone"
+	"github.com/voxkeel/voxkeel/internal/call/phone/softphone"
 	"github.com/voxkeel/voxkeel/internal/call/sip"
-	"github.com/voxkeel/voxkeel/live"
 )
 
-const (
-	digitKeys = "0123456789*#ABCD"
+// A terminal that gives each key at once sends this in place of a signal.
+const controlC = 3
 
-	// A key lasts 100 ms, and menus want as long between two.
-	digitInterval = 200 * time.Millisecond
-
-	// For a comma, and before the first key, as a peer may not be listening yet.
-	digitPause = 500 * time.Millisecond
-
-	// What a terminal that gives each key at once sends in place of a signal.
-	controlC = 3
-)
-
-// dialDigits presses the keys of --digits.
-func (c *conversation) dialDigits(ctx context.Context, media *live.Call) {
-	if c.line.digits == "" {
-		return
-	}
-	for _, key := range "," + c.line.digits {
-		wait := digitPause
-		if key != ',' {
-			if wait = digitInterval; !c.press(media, key) {
+// readKeys returns the bytes of standard input, for as long as the process lasts.
+func readKeys(stdin io.Reader) <-chan byte {
+	keys := make(chan byte)
+	go func() {
+		for key := make([]byte, 1); ; keys <- key[0] {
+			if _, err := io.ReadFull(stdin, key); err != nil {
 				return
 			}
 		}
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(wait):
-		}
-	}
+	}()
+	return keys
 }
 
-func (c *conversation) press(media *live.Call, key rune) bool {
-	err := media.SendDigit(key, 0)
-	if err != nil {
-		warn(c.line.console, "cannot send %c: %s", key, strings.TrimPrefix(err.Error(), "voxkeel: "))
-	}
-	return err == nil
-}
-
-// takeKeys acts on the user's keys until ctx is done.
-func (c *conversation) takeKeys(ctx context.Context, call *phone.Call) {
+// obeyKeys acts on the user's keys until ctx is done.
+func (c *activeCall) obeyKeys(ctx context.Context, call *phone.Call) {
 	for {
 		var key rune
 		select {
 		case <-ctx.Done():
 			return
-		case pressed := <-c.line.pressed:
+		case pressed := <-c.pressed:
 			key = unicode.ToUpper(rune(pressed))
 		}
 		switch {
 		case key == controlC:
-			c.line.quit()
+			c.quit()
 		case key == 'Q':
 			c.end(sip.ErrHungUp)
 		case key == 'M':
 			c.muted.Store(!c.muted.Load())
 		case key == 'H':
 			c.toggleHold(ctx, call)
-		case strings.ContainsRune(digitKeys, key):
-			c.press(call.Media(), key)
+		case strings.ContainsRune(softphone.DigitKeys, key):
+			c.warnOf(softphone.SendDigit(c.media, key))
 		}
 	}
 }
 
-func (c *conversation) toggleHold(ctx context.Context, call *phone.Call) {
+func (c *activeCall) toggleHold(ctx context.Context, call *phone.Call) {
 	// No key is read meanwhile, not even the one that hangs up.
 	asking, cancel := context.WithTimeoutCause(ctx, 2*sip.HangUpTimeout, sip.ErrNoReply)
 	defer cancel()
-	if err := call.Hold(asking, !c.current().Holding); err != nil && ctx.Err() == nil {
-		warn(c.line.console, "cannot change the hold: %s", c.line.explain(err))
+	if err := call.Hold(asking, !c.state.Load().Holding); err != nil && ctx.Err() == nil {
+		c.Warn("cannot change the hold: %s", c.explain(err))
 	}
 }

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"net/netip"
 	"os"
 	"os/signal"
@@ -14,66 +13,38 @@ import (
 	"sync/atomic"
 	"syscall"
 
-	"github.com/voxkeel/voxkeel/internal/call/leg"
-	"github.com/voxkeel/voxkeel/internal/call/outage"
-
-	"github.com/spf13/cobra"
-
 	"github.com/voxkeel/voxkeel"
-	"github.com/voxkeel/voxkeel/internal/call/offer"
+	"github.com/voxkeel/voxkeel/internal/audio/device"
+	"github.com/voxkeel/voxkeel/internal/call/phone/softphone"
 	"github.com/voxkeel/voxkeel/internal/call/sip"
+	"github.com/voxkeel/voxkeel/internal/cli/command"
+	"github.com/voxkeel/voxkeel/internal/util/format"
+	"github.com/voxkeel/voxkeel/internal/util/problem"
 )
 
-// A line is what the calls of one command share.
-type line struct {
-	*callFlags
-	offer            offer.Config
+// A phoneRun is what the calls of one run of call or answer share.
+type phoneRun struct {
+	sipRun
+	phoneFlags
 	registrar, proxy *sip.URI
-	sound            sound
-	stdin            io.Reader
-	stdout           io.Writer
-	console          *console
+	registrarAt      sip.Target
+	audio            softphone.Audio
 	pressed          <-chan byte // nil without --keys
 	endpoint         *sip.Endpoint
+	leftUndelivered  atomic.Bool // by a call of this run
 
-	outage          outage.Config
-	leftUndelivered atomic.Bool // by a call of this run
-
-	running context.Context    // until Ctrl-C
 	quit    context.CancelFunc // as Ctrl-C does
-	stop    context.CancelFunc // ends the workers
-	working context.Context
+	working context.Context    // of the workers, which outlast Ctrl-C
 	workers sync.WaitGroup
 
-	mu    sync.Mutex // also keeps the summaries apart
-	calls map[*conversation]bool
+	mu    sync.Mutex
+	calls map[*activeCall]bool
 }
 
-// newLine checks the flags.
-func newLine(cmd *cobra.Command, flags *callFlags) (l *line, err error) {
-	l = &line{
-		callFlags: flags, stdin: cmd.InOrStdin(), stdout: cmd.OutOrStdout(), console: &console{out: cmd.ErrOrStderr()},
-		calls: map[*conversation]bool{}, outage: outage.Config{Limits: leg.Limits{GiveUp: flags.giveUp, Outlast: longestOutage}},
-	}
-	if cmd.Flags().Changed("give-up") {
-		l.outage.Outlast = l.giveUp
-	}
-	if l.offer, err = flags.check(cmd); err != nil {
-		return nil, err
-	}
-	if l.registrar, err = optionalURI("register", flags.registrar); err != nil {
-		return nil, err
-	}
-	if l.registrar != nil && l.registrar.User() == "" {
-		return nil, wrongCall("--register needs a user, as in sip:ann@%s", l.registrar.Host())
-	}
-	l.proxy, err = optionalURI("proxy", flags.proxy)
-	return l, err
-}
-
-// open gets all ready that can fail before a call. It returns a context that Ctrl-C ends. Call close after it, even if it fails.
-func (l *line) open(cmd *cobra.Command) (ctx context.Context, err error) {
-	ctx, l.quit = interruptible(cmd)
+// operate gets all ready that can fail before a call, and runs work with a context that Ctrl-C ends.
+func (r *phoneRun) operate(work func(context.Context) error) (err error) {
+	ctx, quit := r.Interruptible()
+	defer quit()
 	// A closed pipe or terminal must not end the process with the call up and its files unfinished.
 	if !signal.Ignored(syscall.SIGHUP) {
 		var stop context.CancelFunc
@@ -81,87 +52,126 @@ func (l *line) open(cmd *cobra.Command) (ctx context.Context, err error) {
 		context.AfterFunc(ctx, stop)
 	}
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
-	l.running = ctx
-	l.working, l.stop = context.WithCancel(context.Background())
-	if l.sound, err = l.audio.open(l.stdin, l.receiver.base.SampleRate); err != nil {
-		return ctx, err
+	working, stop := context.WithCancel(context.Background())
+	r.quit, r.working, r.calls = quit, working, map[*activeCall]bool{}
+	defer func() {
+		if r.leftUndelivered.Load() {
+			r.awaitDelivery(ctx)
+		}
+		r.warnOf(r.closeStore())
+		stop()
+		if r.workers.Wait(); r.endpoint != nil {
+			r.endpoint.Close()
+		}
+	}()
+	if err := r.openAudio(); err != nil {
+		return err
 	}
-	for _, path := range []string{l.audio.record, l.pcap, l.report} {
-		if err := tryReport(path, l.stdout, l.sound.inputs...); err != nil {
-			return ctx, err
+	if err := r.CheckWritable(r.record, r.pcap, r.report); err != nil {
+		return err
+	}
+	for _, source := range r.hints.Named() {
+		if err := softphone.Follow(working, &r.workers, source, r.hintAll); err != nil {
+			return err
 		}
 	}
-	for _, source := range l.hints.named() {
-		if err := follow(l.working, &l.workers, source, l.hintAll); err != nil {
-			return ctx, err
+	if r.mic != "" && r.speaker != "" {
+		r.Note("there is no echo cancellation: use a headset, or the system's (pactl load-module module-echo-cancel)")
+	}
+	if r.keys {
+		r.pressed = readKeys(r.Cmd.InOrStdin())
+	}
+	if r.registrar != nil {
+		if r.registrarAt, err = sip.Resolve(ctx, *r.registrar, r.hop(*r.registrar)); err != nil {
+			return err
 		}
 	}
-	if l.sound.mic != nil && l.sound.speaker != nil {
-		note(l.console, "there is no echo cancellation: use a headset, or the system's (pactl load-module module-echo-cancel)")
-	}
-	if l.keys {
-		l.pressed = readKeys(l.stdin)
-	}
-	return ctx, nil
+	return work(ctx)
 }
 
-func (l *line) close() {
-	l.closeNode(l.running)
-	l.stop()
-	l.workers.Wait()
-	if l.endpoint != nil {
-		l.endpoint.Close()
+// openAudio finds the devices, without opening them, and reads the file to play.
+func (r *phoneRun) openAudio() (err error) {
+	r.audio.Rate = cmp.Or(r.receiver.Base.SampleRate, softphone.DefaultRate)
+	if r.mic != "" {
+		r.audio.Microphone, err = device.Find(device.Microphone, r.mic)
 	}
-	l.quit()
+	if r.speaker != "" && err == nil {
+		r.audio.Speaker, err = device.Find(device.Speaker, r.speaker)
+	}
+	switch {
+	case err != nil:
+		return fmt.Errorf("%w.\nWithout one, use --play IN.wav and --record OUT.wav, or give either - for raw PCM on a pipe", err)
+	case r.play == command.StandardStream:
+		r.audio.Pipe = softphone.NewPipeReader(r.Cmd.InOrStdin(), r.audio.Rate, r.liveInput)
+	case r.play != "":
+		file, err := os.Open(r.play)
+		if err == nil {
+			r.Protect(file)
+			err = cmp.Or(r.audio.LoadWAV(file), file.Close())
+		}
+		if err != nil {
+			return fmt.Errorf("cannot play %s: %w", r.play, format.WithoutPath(err))
+		}
+	}
+	return nil
 }
 
-func (l *line) hintAll(hint voxkeel.Hint) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	for c := range l.calls {
+func (r *phoneRun) warnOf(err error) {
+	if err != nil {
+		r.Warn("%s", problem.Describe(err, nil))
+	}
+}
+
+func (r *phoneRun) hintAll(hint voxkeel.Hint) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for c := range r.calls {
 		c.hint(hint)
 	}
 }
 
 // hop returns the first address on the way to one.
-func (l *line) hop(address sip.URI) sip.URI { return *cmp.Or(l.proxy, &address) }
+func (r *phoneRun) hop(address sip.URI) sip.URI { return *cmp.Or(r.proxy, &address) }
 
 // listenFor opens the endpoint. server is the name that a TLS peer must prove, if there is only one.
-func (l *line) listenFor(config sip.Config, server string) (err error) {
-	if config.User = l.user; l.registrar != nil {
-		config.User = cmp.Or(l.user, l.registrar.User())
+func (r *phoneRun) listenFor(config sip.Config, server string) (err error) {
+	if config.User = r.user; r.registrar != nil {
+		config.User = cmp.Or(r.user, r.registrar.User())
 	}
-	if config.TLS, err = l.clientTLS(server); err != nil {
+	if config.TLS, err = r.clientTLS(server); err != nil {
 		return err
 	}
-	if err := l.openNode(config.Listen.Addr()); err != nil {
+	if err := r.openStore(config.Listen.Addr()); err != nil {
 		return err
 	}
-	l.endpoint, err = sip.Listen(config)
+	r.endpoint, err = sip.Listen(config)
 	return err
 }
 
-// registerWith registers until the line is closed.
-func (l *line) registerWith(ctx context.Context, registrar sip.Target) error {
-	registration, err := l.endpoint.Register(ctx, registrar)
-	if err != nil {
-		return fmt.Errorf("cannot register as %v: %s", registrar.URI, l.explain(err))
+// keepRegistered registers until the command ends, if there is a registrar.
+func (r *phoneRun) keepRegistered(ctx context.Context) error {
+	if r.registrar == nil {
+		return nil
 	}
-	note(l.console, "registered as %v", registrar.URI)
-	l.workers.Go(func() {
-		registration.Keep(l.working, func(err error) { warn(l.console, "cannot renew the registration: %s", l.explain(err)) })
+	registration, err := r.endpoint.Register(ctx, r.registrarAt)
+	if err != nil {
+		return fmt.Errorf("cannot register as %v: %s", r.registrar, r.explain(err))
+	}
+	r.Note("registered as %v", r.registrar)
+	r.workers.Go(func() {
+		registration.Keep(r.working, func(err error) { r.Warn("cannot renew the registration: %s", r.explain(err)) })
 	})
 	return nil
 }
 
 // mediaAddress returns where to open the ports of a call with a peer. They
 // follow this host's address unless the signalling is tied to one.
-func (l *line) mediaAddress(peer netip.Addr) netip.AddrPort {
-	host := l.endpoint.Addr().Addr()
+func (r *phoneRun) mediaAddress(peer netip.Addr) netip.AddrPort {
+	host := r.endpoint.Addr().Addr()
 	if host.IsUnspecified() {
 		host = hostToward(peer)
 	}
-	return netip.AddrPortFrom(host, l.mediaPort)
+	return netip.AddrPortFrom(host, r.mediaPort)
 }
 
 // hostToward returns the address to listen on for a peer: loopback if that will do, or else all.
@@ -177,19 +187,17 @@ func hostToward(peer netip.Addr) netip.Addr {
 	return netip.IPv6Unspecified()
 }
 
-var loopback = netip.AddrFrom4([4]byte{127, 0, 0, 1})
-
 // explain returns an error of the signalling as text that is safe to show, with what to do about it.
-func (l *line) explain(err error) string {
+func (r *phoneRun) explain(err error) string {
 	const unauthorized, proxyUnauthorized = 401, 407
-	text := printable(err.Error())
+	text := format.Printable(err.Error())
 	status, _ := errors.AsType[sip.Status](err)
-	switch password, _ := l.password(); {
+	switch {
 	case strings.Contains(text, "unknown authority"):
 		return text + "; --tls-ca names a certificate to trust"
 	case status.Code != unauthorized && status.Code != proxyUnauthorized:
 		return text
-	case password == "":
+	case r.password == "":
 		return text + "; give --user, and the password in $" + passwordVariable + " or --password-file"
 	}
 	return text + "; the user or the password is wrong"

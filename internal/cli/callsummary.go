@@ -5,11 +5,16 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"time"
 
+	"github.com/voxkeel/voxkeel/codec"
 	"github.com/voxkeel/voxkeel/internal/analysis/report"
-	reportcall "github.com/voxkeel/voxkeel/internal/analysis/report/call"
+	"github.com/voxkeel/voxkeel/internal/analysis/report/call"
 	"github.com/voxkeel/voxkeel/internal/call/phone"
 	"github.com/voxkeel/voxkeel/internal/call/sip"
+	"github.com/voxkeel/voxkeel/internal/cli/command"
+	"github.com/voxkeel/voxkeel/internal/util/format"
+	"github.com/voxkeel/voxkeel/live"
 )
 
 // A callRecord is a live call's summary. Its figures are of what this end heard.
@@ -20,15 +25,18 @@ type callRecord struct {
 	SRTP      bool   `json:"srtp"`
 	Suite     string `json:"srtp_suite,omitempty"`
 	Ended     string `json:"ended"`
-	figures
-	bundleRecord
-	Refused int64      `json:"refused"`
-	Hints   int64      `json:"hints"`
-	Moves   int64      `json:"address_changes"`
-	Sent    sentRecord `json:"sent"`
-	WAV     string     `json:"wav,omitempty"`
-	Pcap    string     `json:"pcap,omitempty"`
-	Report  string     `json:"report,omitempty"`
+	command.Figures
+	DTN         bool       `json:"dtn"`
+	Switches    int        `json:"mode_switches"`
+	MostBehind  float64    `json:"most_behind_s"`
+	Undelivered float64    `json:"undelivered_s"` // at the end
+	Refused     int64      `json:"refused"`
+	Hints       int64      `json:"hints"`
+	Moves       int64      `json:"address_changes"`
+	Sent        sentRecord `json:"sent"`
+	WAV         string     `json:"wav,omitempty"`
+	Pcap        string     `json:"pcap,omitempty"`
+	Report      string     `json:"report,omitempty"`
 }
 
 type sentRecord struct {
@@ -43,56 +51,49 @@ type sentRecord struct {
 }
 
 // finish completes the files and prints the summary of a call that ended for a cause.
-func (c *conversation) finish(call *phone.Call, cause error) error {
-	l, record := c.line, c.record(call, cause)
-	about := reportcall.About{
-		Title: "Call with " + printable(record.Peer), Subtitle: "What arrived, played again", Charts: c.meter.charts(),
+func (c *activeCall) finish(dialog *sip.Dialog, cause error) error {
+	record := c.summary(dialog, cause)
+	about := call.About{
+		Title: "Call with " + format.Printable(record.Peer), Subtitle: "What arrived, played again", Charts: c.meter.Charts(),
 		Facts: []report.Row{
-			reportcall.Fact("codec", "%s, %s", record.Codec, encryptionOf(record.Suite)),
-			reportcall.Fact("as heard live", "%.1f%% concealed, %.0f ms from mouth to ear", record.Concealment, record.MouthToEar),
-			reportcall.Fact("sent", "%s", record.Sent.describe()),
+			call.Fact("codec", "%s, %s", record.Codec, encryptionOf(record.Suite)),
+			call.Fact("as heard live", "%.1f%% concealed, %.0f ms from mouth to ear", record.Concealment, record.MouthToEar),
+			call.Fact("sent", "%s", record.Sent.describe()),
 		},
 	}
-	failure := c.files.commit(&record, about)
+	receiver, _ := c.receiver.Config() // it has been checked
+	receiver.SampleRate = c.rate
+	failure := c.files.commit(&record, func(w io.Writer) error { return c.files.tap.WriteReport(w, receiver, about) })
 	if !errors.Is(cause, sip.ErrHungUp) && !errors.Is(cause, sip.ErrPeerHungUp) {
 		failure = errors.Join(cause, failure)
 	}
 	if record.Packets == 0 && record.Refused > 0 {
-		warn(l.console, "%s came, but not from the address that the peer gave or not under its key; "+
-			"behind a NAT, a call needs SRTP or a relay", count(record.Refused, "packet"))
+		c.Warn("%s came, but not from the address that the peer gave or not under its key; "+
+			"behind a NAT, a call needs SRTP or a relay", format.Count(record.Refused, "packet"))
 	} else if record.Packets == 0 {
-		warn(l.console, "no audio came from the peer")
+		c.Warn("no audio came from the peer")
 	}
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.asJSON {
-		return errors.Join(failure, printJSON(l.stdout, record))
-	}
-	out := l.stdout
-	if l.audio.record != "" && isStdout(l.audio.record, l.stdout) {
-		out = l.console
-	}
-	return errors.Join(failure, printTable(out, record.printRows))
+	return errors.Join(failure, c.Print(record, record.printRows, c.record))
 }
 
-func (c *conversation) record(call *phone.Call, cause error) callRecord {
-	state, stats := c.current(), c.meter.last
+func (c *activeCall) summary(dialog *sip.Dialog, cause error) callRecord {
+	// The hang-up has moved the rest of the speech to the spool, so the fallback's figures are read after it.
+	state, sender, fallback := c.state.Load(), c.meter.Last.Sender, c.media.Stats().Fallback
 	r := callRecord{
-		Peer: call.Dialog().Peer(), Transport: strings.ToLower(call.Dialog().Transport()), Codec: codecOf(state).Name,
-		SRTP: state.Peer.Suite != "", Suite: string(state.Peer.Suite), Ended: cause.Error(),
-		figures: figuresOf(c.meter.summary(c.rate)), Refused: stats.Refused, Hints: c.meter.hints.Load(), Moves: c.meter.moves.Load(),
-	}
-	r.bundleRecord = bundleRecord{stats.Fallback.On, stats.Fallback.Switches, seconds(c.mostBehind), seconds(stats.Fallback.Undelivered)}
-	sender := stats.Sender
-	r.Sent = sentRecord{Packets: sender.PacketsSent, Bytes: sender.BytesSent, Redundancy: sender.Redundancy, Used: c.meter.redundancies}
-	if sender.BytesSent > 0 {
-		r.Sent.Share = percent(float64(sender.RedundancyBytesSent) / float64(sender.BytesSent))
+		Peer: dialog.Peer(), Transport: strings.ToLower(dialog.Transport()), Codec: codecOf(state).Name,
+		SRTP: state.Peer.Suite != "", Suite: string(state.Peer.Suite), Ended: cause.Error(), Figures: command.FiguresOf(c.meter.Summary(c.rate)),
+		DTN: fallback.On, Switches: fallback.Switches, MostBehind: format.Seconds(c.meter.MostBehind), Undelivered: format.Seconds(fallback.Undelivered),
+		Refused: c.meter.Last.Refused, Hints: c.hintCount.Load(), Moves: c.moveCount.Load(),
+		Sent: sentRecord{
+			Packets: sender.PacketsSent, Bytes: sender.BytesSent, Redundancy: sender.Redundancy,
+			Used: c.meter.Redundancies, Share: format.PercentOf(sender.RedundancyBytesSent, sender.BytesSent),
+		},
 	}
 	if !sender.LastReport.IsZero() {
-		r.Sent.Loss = new(percent(sender.Loss))
+		r.Sent.Loss = new(format.Percent(sender.Loss))
 	}
 	if sender.RoundTrip > 0 {
-		r.Sent.RoundTrip = new(milliseconds(sender.RoundTrip))
+		r.Sent.RoundTrip = new(format.Milliseconds(sender.RoundTrip))
 	}
 	if sender.PeerRating > 0 {
 		r.Sent.PeerRating = &sender.PeerRating
@@ -101,7 +102,7 @@ func (c *conversation) record(call *phone.Call, cause error) callRecord {
 }
 
 func (s sentRecord) describe() string {
-	text := count(s.Packets, "packet")
+	text := format.Count(s.Packets, "packet")
 	if s.Loss != nil {
 		text += fmt.Sprintf(", %.1f%% lost", *s.Loss)
 	}
@@ -115,12 +116,12 @@ func (s sentRecord) describe() string {
 }
 
 func (r callRecord) printRows(w io.Writer) {
-	fmt.Fprintf(w, "call\t%s over %s\n", printable(r.Peer), strings.ToUpper(r.Transport))
-	fmt.Fprintf(w, "length\t%.1f s; %s\n", r.Duration, printable(r.Ended))
+	fmt.Fprintf(w, "call\t%s over %s\n", format.Printable(r.Peer), strings.ToUpper(r.Transport))
+	fmt.Fprintf(w, "length\t%.1f s; %s\n", r.Duration, format.Printable(r.Ended))
 	fmt.Fprintf(w, "codec\t%s, %s\n", r.Codec, encryptionOf(r.Suite))
-	r.figures.printRows(w)
+	r.PrintRows(w)
 	if r.Refused > 0 {
-		fmt.Fprintf(w, "refused\t%s, not the peer's\n", count(r.Refused, "packet"))
+		fmt.Fprintf(w, "refused\t%s, not the peer's\n", format.Count(r.Refused, "packet"))
 	}
 	fmt.Fprintf(w, "sent\t%s\n", r.Sent.describe())
 	switch used := r.Sent.Used; {
@@ -131,14 +132,65 @@ func (r callRecord) printRows(w io.Writer) {
 	default:
 		fmt.Fprintf(w, "redundancy\t%.0f%% of the bytes; %s at the end\n", r.Sent.Share, r.Sent.Redundancy)
 	}
-	if text := r.describeOutages(); text != "" {
-		fmt.Fprintf(w, "outages\t%s\n", text)
+	var outages []string
+	if r.Switches > 0 {
+		outages = append(outages, "spoke in bundles "+format.Count((r.Switches+1)/2, "time"))
+	}
+	if r.MostBehind > 0 {
+		outages = append(outages, fmt.Sprintf("was up to %.0f s behind", r.MostBehind))
+	}
+	if r.Undelivered > 0 {
+		outages = append(outages, fmt.Sprintf("%.0f s not yet delivered at the end", r.Undelivered))
+	}
+	if outages != nil {
+		fmt.Fprintf(w, "outages\t%s\n", strings.Join(outages, "; "))
 	}
 	if r.WAV != "" {
-		fmt.Fprintf(w, "audio\t%d Hz, in %s\n", r.SampleRate, printable(r.WAV))
+		fmt.Fprintf(w, "audio\t%d Hz, in %s\n", r.SampleRate, format.Printable(r.WAV))
 	}
-	if r.Pcap != "" {
-		fmt.Fprintf(w, "capture\t%s\n", printable(r.Pcap))
+	command.PrintFileRow(w, "capture", r.Pcap)
+	command.PrintFileRow(w, "report", r.Report)
+}
+
+func codecOf(state *phone.State) codec.Info { return state.Media.Send[0].Codec.Info() }
+
+func encryptionOf(suite string) string {
+	if suite == "" {
+		return "not encrypted"
 	}
-	printReportRow(w, r.Report)
+	return "SRTP (" + suite + ")"
+}
+
+// statusLine returns the call at a glance, with what matters most first.
+func statusLine(elapsed time.Duration, stats live.Stats, state *phone.State, muted bool) string {
+	const silentAfter = 6 * time.Second // longer than a plain peer waits between reports
+	parts := []string{fmt.Sprintf("%d:%02d", elapsed/time.Minute, elapsed%time.Minute/time.Second)}
+	switch silence := min(elapsed, time.Since(stats.LastHeard)); {
+	case state.Holding:
+		parts = append(parts, "ON HOLD")
+	case state.Held:
+		parts = append(parts, "HELD BY THE PEER")
+	case silence > silentAfter:
+		parts = append(parts, fmt.Sprintf("NOTHING HEARD FOR %.0f s", silence.Seconds()))
+	}
+	if stats.Fallback.Behind > 0 {
+		parts = append(parts, fmt.Sprintf("%.0f s behind", stats.Fallback.Behind.Seconds()))
+	}
+	if stats.Fallback.Undelivered >= time.Second {
+		parts = append(parts, fmt.Sprintf("%.0f s not yet delivered", stats.Fallback.Undelivered.Seconds()))
+	} else if stats.Fallback.InBundles {
+		parts = append(parts, "in bundles")
+	}
+	if muted {
+		parts = append(parts, "MUTED")
+	}
+	if stats.Delay > 0 {
+		parts = append(parts, fmt.Sprintf("R %.0f  delay %d ms  loss %.1f%%", stats.Rating, stats.Delay.Milliseconds(), 100*stats.Loss))
+	} else {
+		parts = append(parts, "no audio yet")
+	}
+	if parts = append(parts, "redundancy "+stats.Sender.Redundancy, stats.Sender.Codec); state.Peer.Suite != "" {
+		parts = append(parts, "SRTP")
+	}
+	return strings.Join(parts, "  ")
 }

@@ -26,6 +26,14 @@ func steadyTrace() string {
 	return text
 }
 
+type compareJSON struct {
+	Policy string
+	Delay  float64 `json:"delay_ms"`
+	Late   float64 `json:"late_percent"`
+	Lost   float64 `json:"loss_percent"`
+	R      float64
+}
+
 // A traceFolder is a working directory in which the command is run.
 type traceFolder struct{ *testing.T }
 
@@ -49,7 +57,7 @@ func (f traceFolder) run(status int, args ...string) (stdout, stderr string) {
 	return out.String(), errs.String()
 }
 
-func (f traceFolder) compare(args ...string) (records []compareRecord) {
+func (f traceFolder) compare(args ...string) (records []compareJSON) {
 	f.Helper()
 	out, _ := f.run(0, append([]string{"compare", "--json"}, args...)...)
 	if err := json.Unmarshal([]byte(out), &records); err != nil {
@@ -103,9 +111,6 @@ func TestCompareKeepsAFilesNameText(t *testing.T) {
 	if err != nil || len(rows) != 2 || rows[0][2] != "delay_ms" || rows[1][0] != "'=1,2.csv" {
 		t.Errorf("CSV = %q, %v", rows, err)
 	}
-	if got := printable("a\x1b[2J"); got != `"a\x1b[2J"` {
-		t.Errorf("printable = %s", got)
-	}
 }
 
 func TestWrongCallsWithTraces(t *testing.T) {
@@ -133,7 +138,7 @@ func TestReplaySendsSpeechThroughATrace(t *testing.T) {
 	}
 	f := newTraceFolder(t, map[string]string{"a.csv": steadyTrace(), "in.wav": string(wav.Encode(tone, rate))})
 	f.run(0, "replay", "a.csv", "--speech", "in.wav", "--wav", "out.wav", "--policy", "fixed")
-	heard, _, err := readFile("out.wav", readSpeech)
+	heard, _, err := wav.Decode(strings.NewReader(contentOf("out.wav")))
 	if err != nil || len(heard) < 4*8000 || len(heard) > 4*8000+800 {
 		t.Fatalf("%d samples, %v", len(heard), err)
 	}

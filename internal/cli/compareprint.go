@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/voxkeel/voxkeel/internal/analysis/compare"
+	"github.com/voxkeel/voxkeel/internal/util/format"
 )
 
 type compareRecord struct {
@@ -27,31 +28,28 @@ type compareRecord struct {
 
 func compareRecordOf(name string, r compare.Result) compareRecord {
 	return compareRecord{
-		Trace: name, Policy: r.Policy, Delay: milliseconds(r.Delay), Late: percent(r.Late), Instability: milliseconds(r.Instability),
-		Q: thousandths(r.Q), R: thousandths(r.R), Lost: percent(r.Lost), Stalled: percent(r.Stalled), Winner: r.Winner,
+		Trace: name, Policy: r.Policy, Delay: format.Milliseconds(r.Delay), Late: format.Percent(r.Late), Instability: format.Milliseconds(r.Instability),
+		Q: format.Round(r.Q), R: format.Round(r.R), Lost: format.Percent(r.Lost), Stalled: format.Percent(r.Stalled), Winner: r.Winner,
 	}
 }
 
-func (c *compareRun) print(stdout io.Writer, contests []compare.Contest) error {
+func (c *compareRun) print(contests []compare.Contest) error {
 	var records []compareRecord
 	for _, contest := range contests {
 		for _, r := range contest.Results {
 			records = append(records, compareRecordOf(contest.Name, r))
 		}
 	}
-	switch {
-	case c.asJSON:
-		return printJSON(stdout, records)
-	case c.asCSV:
-		return printCompareCSV(stdout, records)
+	if c.asCSV {
+		return printCompareCSV(c.Stdout, records)
 	}
-	return printTable(stdout, func(w io.Writer) {
+	return c.Print(records, func(w io.Writer) {
 		for i, contest := range contests {
 			if i > 0 {
 				fmt.Fprintln(w)
 			}
 			fmt.Fprintf(w, "%s: %s, %.1f%% lost in the network\n",
-				printable(contest.Name), count(int64(len(contest.Trace.Packets)), "packet"), 100*contest.Results[0].Lost)
+				format.Printable(contest.Name), format.Count(len(contest.Trace.Packets), "packet"), 100*contest.Results[0].Lost)
 			printRanking(w, contest.Results)
 		}
 		if len(contests) > 1 {
@@ -67,7 +65,7 @@ func printRanking(w io.Writer, results []compare.Result) {
 	fmt.Fprintln(w, "policy\tdelay ms\tlate %\tstalled %\tinstability ms\t   Q\t    R")
 	for _, r := range slices.SortedStableFunc(slices.Values(results), func(a, b compare.Result) int { return cmp.Compare(b.R, a.R) }) {
 		fmt.Fprintf(w, "%s\t%8.1f\t%6.2f\t%9.2f\t%14.2f\t%4.1f\t%5.2f\n",
-			r.Policy, milliseconds(r.Delay), 100*r.Late, 100*r.Stalled, milliseconds(r.Instability), r.Q, r.R)
+			r.Policy, format.Milliseconds(r.Delay), 100*r.Late, 100*r.Stalled, format.Milliseconds(r.Instability), r.Q, r.R)
 		if r.Winner {
 			winners = append(winners, r.Policy)
 		}
@@ -93,16 +91,8 @@ func printCompareCSV(stdout io.Writer, records []compareRecord) error {
 
 // inertCell keeps a spreadsheet from taking text for a formula.
 func inertCell(text string) string {
-	if text = printable(text); strings.IndexAny(strings.TrimSpace(text), "=+-@") == 0 {
+	if text = format.Printable(text); strings.IndexAny(strings.TrimSpace(text), "=+-@") == 0 {
 		return "'" + text
-	}
-	return text
-}
-
-// printable quotes text that has characters which a terminal would obey.
-func printable(text string) string {
-	if strings.ContainsFunc(text, func(r rune) bool { return !strconv.IsGraphic(r) || r == '\ufffd' }) {
-		return strconv.QuoteToGraphic(text)
 	}
 	return text
 }

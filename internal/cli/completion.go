@@ -4,20 +4,23 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+
+	"github.com/voxkeel/voxkeel/internal/cli/command"
 )
 
 // newCompletion takes the place of cobra's, which accepts any shell's name.
 func newCompletion() *cobra.Command {
+	var env command.Env
 	return &cobra.Command{
 		Use:   "completion bash|zsh|fish|powershell",
 		Short: "Print a script that completes commands and flags in a shell",
 		Example: `  source <(voxkeel completion bash)
   voxkeel completion zsh > "${fpath[1]}/_voxkeel"
   voxkeel completion fish > ~/.config/fish/completions/voxkeel.fish`,
-		Args:      oneArgument("a shell: bash, zsh, fish or powershell"),
+		Args:      command.OneArgument("a shell: bash, zsh, fish or powershell"),
 		ValidArgs: []string{"bash", "zsh", "fish", "powershell"},
-		RunE: func(cmd *cobra.Command, args []string) error {
-			root, out := cmd.Root(), cmd.OutOrStdout()
+		RunE: env.RunE(func(args []string) error {
+			root, out := env.Cmd.Root(), env.Stdout
 			switch args[0] {
 			case "bash":
 				return root.GenBashCompletionV2(out, true)
@@ -28,13 +31,14 @@ func newCompletion() *cobra.Command {
 			case "powershell":
 				return root.GenPowerShellCompletionWithDesc(out)
 			}
-			return wrongCall("unknown shell %q: want bash, zsh, fish or powershell", args[0])
-		},
+			return command.WrongCall("unknown shell %q: want bash, zsh, fish or powershell", args[0])
+		}),
 	}
 }
 
 // newHelp takes the place of cobra's, which succeeds for an unknown command.
 func newHelp() *cobra.Command {
+	var env command.Env
 	return &cobra.Command{
 		Use:     "help [COMMAND]",
 		Short:   "Print a command's help",
@@ -47,21 +51,14 @@ func newHelp() *cobra.Command {
 			}
 			return names, cobra.ShellCompDirectiveNoFileComp
 		},
-		RunE: func(cmd *cobra.Command, args []string) error {
-			topic, rest, err := cmd.Root().Find(args)
+		RunE: env.RunE(func(args []string) error {
+			topic, rest, err := env.Cmd.Root().Find(args)
 			if err != nil || len(rest) > 0 {
-				return wrongCall("unknown command %q", strings.Join(args, " "))
+				return command.WrongCall("unknown command %q", strings.Join(args, " "))
 			}
 			topic.InitDefaultHelpFlag()
 			topic.InitDefaultVersionFlag()
 			return topic.Help()
-		},
-	}
-}
-
-// complete offers words, and no files, as the values of a flag.
-func complete(cmd *cobra.Command, flag string, words ...string) {
-	if err := cmd.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(words, cobra.ShellCompDirectiveNoFileComp)); err != nil {
-		panic(err) // the flag is misspelt
+		}),
 	}
 }

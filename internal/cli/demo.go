@@ -12,12 +12,15 @@ import (
 	"github.com/voxkeel/voxkeel/internal/analysis/demo"
 	"github.com/voxkeel/voxkeel/internal/analysis/report"
 	"github.com/voxkeel/voxkeel/internal/analysis/report/call"
+	"github.com/voxkeel/voxkeel/internal/cli/command"
+	"github.com/voxkeel/voxkeel/internal/cli/flags"
+	"github.com/voxkeel/voxkeel/internal/util/format"
 )
 
 // A demoRun is one run of the demo command.
 type demoRun struct {
-	dir    string
-	asJSON bool
+	command.Env
+	dir string
 }
 
 type demoRecord struct {
@@ -44,11 +47,11 @@ type demoCall struct {
 
 func demoCallOf(c demo.Call, path string) demoCall {
 	s := c.Summary
-	return demoCall{milliseconds(s.Speech.Lost()), milliseconds(s.Speech.LongestDelay), milliseconds(s.FinalDelay), path}
+	return demoCall{format.Milliseconds(s.Speech.Lost()), format.Milliseconds(s.Speech.LongestDelay), format.Milliseconds(s.FinalDelay), path}
 }
 
 type demoVersion struct {
-	figures
+	command.Figures
 	WAV string `json:"wav"`
 }
 
@@ -75,37 +78,35 @@ there. It needs no network.`,
 			return nil
 		},
 		ValidArgsFunction: cobra.NoFileCompletions,
-		RunE:              d.run,
+		RunE:              d.RunE(d.run),
 	}
-	flags := cmd.Flags()
-	flags.SortFlags = false
-	flags.StringVar(&d.dir, "out", "voxkeel-demo", "write the files to `DIR`, which is made if need be")
-	flags.BoolVar(&d.asJSON, "json", false, "print JSON in place of the table")
-	_ = cmd.MarkFlagDirname("out") // it fails only for a flag that does not exist
-	return cmd
+	set := cmd.Flags()
+	set.SortFlags = false
+	set.StringVar(&d.dir, "out", "voxkeel-demo", "write the files to `DIR`, which is made if need be")
+	set.BoolVar(&d.JSON, "json", false, "print JSON in place of the table")
+	return flags.CompleteRest(cmd)
 }
 
-func (d *demoRun) run(cmd *cobra.Command, _ []string) error {
+func (d *demoRun) run([]string) error {
 	if d.dir == "" {
-		return wrongCall("--out needs the name of a directory")
+		return command.WrongCall("--out needs the name of a directory")
 	}
 	if err := os.MkdirAll(d.dir, 0o777); err != nil {
-		return fmt.Errorf("cannot make the directory %s: %w", d.dir, withoutPath(err))
+		return fmt.Errorf("cannot make the directory %s: %w", d.dir, format.WithoutPath(err))
 	}
-	ctx, stop := interruptible(cmd)
+	ctx, stop := d.Interruptible()
 	defer stop()
 	result, err := demo.Run(ctx)
 	if err != nil {
 		return err
 	}
-	stdout := cmd.OutOrStdout()
 	record := demoRecord{
 		Original: filepath.Join(d.dir, "original.wav"),
 		Report:   filepath.Join(d.dir, "report.html"),
-		Ours:     demoVersion{figuresOf(result.Ours.Summary), filepath.Join(d.dir, "voxkeel.wav")},
-		Fixed:    demoVersion{figuresOf(result.Fixed.Summary), filepath.Join(d.dir, "fixed.wav")},
+		Ours:     demoVersion{command.FiguresOf(result.Ours.Summary), filepath.Join(d.dir, "voxkeel.wav")},
+		Fixed:    demoVersion{command.FiguresOf(result.Fixed.Summary), filepath.Join(d.dir, "fixed.wav")},
 		Outage: demoOutage{
-			Start: seconds(result.Outage.Start), Length: seconds(result.Outage.Length),
+			Start: format.Seconds(result.Outage.Start), Length: format.Seconds(result.Outage.Length),
 			Ours:  demoCallOf(result.Outage.Ours, filepath.Join(d.dir, "outage-voxkeel.wav")),
 			Plain: demoCallOf(result.Outage.Plain, filepath.Join(d.dir, "outage-plain.wav")),
 		},
@@ -117,32 +118,27 @@ func (d *demoRun) run(cmd *cobra.Command, _ []string) error {
 		{record.Original, result.Original}, {record.Fixed.WAV, result.Fixed.WAV}, {record.Ours.WAV, result.Ours.WAV},
 		{record.Outage.Plain.WAV, result.Outage.Plain.WAV}, {record.Outage.Ours.WAV, result.Outage.Ours.WAV},
 	} {
-		if err := writeOutput(file.path, stdout, func(w io.WriteSeeker) error { _, err := w.Write(file.wav); return err }); err != nil {
+		if err := d.WriteFile(file.path, func(w io.Writer) error { _, err := w.Write(file.wav); return err }); err != nil {
 			return err
 		}
 	}
-	if err := writePage(record.Report, stdout, result.Page); err != nil {
+	if err := d.WriteFile(record.Report, result.Page.Write); err != nil {
 		return err
 	}
-	if d.asJSON {
-		return printJSON(stdout, record)
-	}
-	return printTable(stdout, func(w io.Writer) {
+	return d.Print(record, func(w io.Writer) {
 		printScene(w, result.Story, result.Figures)
 		printScene(w, result.Outage.Story, result.Outage.Figures)
-		fmt.Fprintf(w, "%s\twhat was said\n", printable(record.Original))
-		fmt.Fprintf(w, "%s\tthrough a fixed buffer of %d ms, with silence in its gaps\n", printable(record.Fixed.WAV), call.FixedDelay.Milliseconds())
-		fmt.Fprintf(w, "%s\tthrough Voxkeel\n", printable(record.Ours.WAV))
-		fmt.Fprintf(w, "%s\tthrough the outage as plain RTP: words are missing\n", printable(record.Outage.Plain.WAV))
-		fmt.Fprintf(w, "%s\tthrough the outage with Voxkeel: they come late, and it catches up\n", printable(record.Outage.Ours.WAV))
-		fmt.Fprintf(w, "%s\topen this in a browser, to hear them all and see what happened\n", printable(record.Report))
+		fmt.Fprintf(w, "%s\twhat was said\n", format.Printable(record.Original))
+		fmt.Fprintf(w, "%s\tthrough a fixed buffer of %d ms, with silence in its gaps\n", format.Printable(record.Fixed.WAV), call.FixedDelay.Milliseconds())
+		fmt.Fprintf(w, "%s\tthrough Voxkeel\n", format.Printable(record.Ours.WAV))
+		fmt.Fprintf(w, "%s\tthrough the outage as plain RTP: words are missing\n", format.Printable(record.Outage.Plain.WAV))
+		fmt.Fprintf(w, "%s\tthrough the outage with Voxkeel: they come late, and it catches up\n", format.Printable(record.Outage.Ours.WAV))
+		fmt.Fprintf(w, "%s\topen this in a browser, to hear them all and see what happened\n", format.Printable(record.Report))
 	})
 }
 
 func printScene(w io.Writer, story string, figures report.Table) {
 	fmt.Fprintf(w, "%s\n\n%s\n", story, strings.Join(figures.Columns, "\t"))
-	for _, row := range figures.Rows {
-		fmt.Fprintf(w, "%s\t%s\n", row.Name, strings.Join(row.Cells, "\t"))
-	}
+	printRows(w, figures.Rows)
 	fmt.Fprintln(w)
 }

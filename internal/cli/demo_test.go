@@ -10,8 +10,33 @@ import (
 
 	"github.com/voxkeel/voxkeel/internal/audio/speech"
 	"github.com/voxkeel/voxkeel/internal/audio/wav"
+	"github.com/voxkeel/voxkeel/internal/cli/command"
 	ct "github.com/voxkeel/voxkeel/internal/testutil/capturetest"
 )
+
+type demoJSON struct {
+	Original string
+	Ours     demoVersionJSON `json:"voxkeel"`
+	Fixed    demoVersionJSON
+	Outage   struct {
+		Start  float64      `json:"start_s"`
+		Length float64      `json:"length_s"`
+		Ours   demoCallJSON `json:"voxkeel"`
+		Plain  demoCallJSON
+	}
+}
+
+type demoVersionJSON struct {
+	command.Figures
+	WAV string
+}
+
+type demoCallJSON struct {
+	SpeechLost   float64 `json:"speech_lost_ms"`
+	LongestDelay float64 `json:"longest_delay_ms"`
+	FinalDelay   float64 `json:"final_delay_ms"`
+	WAV          string
+}
 
 func TestDemoWritesWhatItNames(t *testing.T) {
 	inFolder(t, nil)
@@ -19,7 +44,7 @@ func TestDemoWritesWhatItNames(t *testing.T) {
 	invoke(t, "demo").expect(0).prints("Voxkeel Fixed buffer", "rating R", "handover", "Voxkeel Plain RTP", "speech lost 0.0 s 5.0 s", page)
 	wantOnPage(t, page, "link-going-down", "Original", "No word was lost", "in bundles")
 
-	record := decoded[demoRecord](invoke(t, "demo --json --out new/folder").expect(0))
+	record := decoded[demoJSON](invoke(t, "demo --json --out new/folder").expect(0))
 	audio := func(path string) []int16 {
 		pcm, _, err := wav.Decode(bytes.NewReader(ct.Must(os.ReadFile(path))))
 		if err != nil {
@@ -30,7 +55,7 @@ func TestDemoWritesWhatItNames(t *testing.T) {
 	if !slices.Equal(audio(record.Original), speech.Sample()) {
 		t.Error("the original is not the speech")
 	}
-	for _, v := range []demoVersion{record.Ours, record.Fixed} {
+	for _, v := range []demoVersionJSON{record.Ours, record.Fixed} {
 		if length := float64(len(audio(v.WAV))) / speech.Rate; math.Abs(length-v.Duration) > 0.001 {
 			t.Errorf("%s lasts %v s, not %v", v.WAV, length, v.Duration)
 		}

@@ -2,12 +2,12 @@ package cli
 
 import (
 	"fmt"
-	"io"
 	"slices"
 	"strings"
 
 	"github.com/voxkeel/voxkeel/internal/analysis/capture/payload"
 	"github.com/voxkeel/voxkeel/internal/analysis/capture/streams"
+	"github.com/voxkeel/voxkeel/internal/util/format"
 )
 
 // codecs lists the formats of some streams, as in "opus (guess), telephone-event".
@@ -30,11 +30,11 @@ func codecs(all ...*streams.Stream) string {
 	return strings.Join(names, ", ")
 }
 
-// inaudible says why a stream has no audio for us, or nothing if it has.
-func inaudible(s *streams.Stream, keyGiven bool) string {
-	main := s.Main()
+// inaudible says why a call has no audio for us, or nothing if it has.
+func (r *captureRun) inaudible(c *streams.Call) string {
+	s, main, keyGiven := c.Main(), c.Main().Main(), len(r.options.Keys) > 0
 	switch {
-	case s.Audible():
+	case c.Audible():
 		return ""
 	case s.Kind() == payload.Video:
 		return "it is video"
@@ -59,27 +59,27 @@ func inaudible(s *streams.Stream, keyGiven bool) string {
 }
 
 // caveats tells what was guessed about a stream, and what of it will not be heard.
-func caveats(stderr io.Writer, s *streams.Stream, options streams.Options) {
+func (r *captureRun) caveats(s *streams.Stream) {
 	for _, t := range s.Tracks {
-		given, isGiven := options.Formats[t.PayloadType]
+		given, isGiven := r.options.Formats[t.PayloadType]
 		_, decodable := t.Format.Codec()
 		switch {
 		case t.Origin == streams.Guessed && !t.Format.Unknown():
-			note(stderr, "stream %d: no SDP names payload type %d, so %s is a guess; --payload %[2]d=CODEC overrides it",
+			r.Note("stream %d: no SDP names payload type %d, so %s is a guess; --payload %[2]d=CODEC overrides it",
 				s.Number, t.PayloadType, t.Format.Name)
 		case t.Origin == streams.FromSDP && isGiven && given.Name != t.Format.Name:
-			warn(stderr, "stream %d: the SDP says that payload type %d is %s, so --payload is not used", s.Number, t.PayloadType, t.Format.Name)
+			r.Warn("stream %d: the SDP says that payload type %d is %s, so --payload is not used", s.Number, t.PayloadType, t.Format.Name)
 		}
 		if s.Audible() && t.Format.Kind == payload.Voice && !decodable {
-			warn(stderr, "stream %d: silence stands for %s of type %d, %s, which Voxkeel cannot decode",
-				s.Number, count(t.Packets, "packet"), t.PayloadType, t.Format.Title())
+			r.Warn("stream %d: silence stands for %s of type %d, %s, which Voxkeel cannot decode",
+				s.Number, format.Count(t.Packets, "packet"), t.PayloadType, t.Format.Title())
 		}
 	}
 	if s.Audible() && s.PartlyEncrypted() {
-		warn(stderr, "stream %d: silence stands for the encrypted packets that no key opens", s.Number)
+		r.Warn("stream %d: silence stands for the encrypted packets that no key opens", s.Number)
 	}
 	if s.Audible() && s.Truncated > 0 {
-		warn(stderr, "stream %d: silence stands for %s that the capture cut short", s.Number, count(s.Truncated, "packet"))
+		r.Warn("stream %d: silence stands for %s that the capture cut short", s.Number, format.Count(s.Truncated, "packet"))
 	}
 }
 
@@ -99,6 +99,6 @@ func remarks(s *streams.Stream) string {
 	add(s.Truncated > 0, "cut short")
 	add(s.Kind() == payload.Video && s.Main().Origin != streams.Guessed, "video")
 	add(s.Kind() == payload.Voice && !s.Audible() && !s.Encrypted && !s.MostlyTruncated(), "no decoder")
-	add(s.Duplicates > 0, count(s.Duplicates, "duplicate"))
+	add(s.Duplicates > 0, format.Count(s.Duplicates, "duplicate"))
 	return strings.Join(all, ", ")
 }

@@ -49,7 +49,14 @@ func TestDTNCarriesAndReportsItsQueue(t *testing.T) {
 		_, err = caller.Send(caller.ID(), callee, make([]byte, 1000), time.Hour)
 		must(err)
 	}
-	var report queueReport
+	var report struct {
+		Queued, Received int
+		Neighbours       []struct{ State string }
+		Queue            []struct {
+			Destination  bundle.EID
+			PayloadBytes int `json:"payload_bytes"`
+		}
+	}
 	for lines := json.NewDecoder(reports); report.Queued < 3; {
 		must(lines.Decode(&report))
 	}

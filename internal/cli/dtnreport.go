@@ -9,6 +9,7 @@ import (
 
 	"github.com/voxkeel/voxkeel/internal/dtn/bundle"
 	"github.com/voxkeel/voxkeel/internal/dtn/node"
+	"github.com/voxkeel/voxkeel/internal/util/format"
 )
 
 // A queueReport is what dtn prints.
@@ -53,10 +54,10 @@ func newQueueReport(id bundle.EID, s node.Status, now time.Time) queueReport {
 	}
 	rows := map[bundle.EID]int{}
 	for _, held := range s.Queue {
-		left := max(0, seconds(held.Expires.Sub(now)))
+		left := max(0, format.Seconds(held.Expires.Sub(now)))
 		if _, ok := rows[held.Destination]; !ok {
 			rows[held.Destination] = len(r.Queue)
-			r.Queue = append(r.Queue, queueRow{Destination: held.Destination, Oldest: seconds(now.Sub(held.Stored)), FirstExpiry: left})
+			r.Queue = append(r.Queue, queueRow{Destination: held.Destination, Oldest: format.Seconds(now.Sub(held.Stored)), FirstExpiry: left})
 		}
 		row := &r.Queue[rows[held.Destination]]
 		row.Bundles++
@@ -75,23 +76,25 @@ func newQueueReport(id bundle.EID, s node.Status, now time.Time) queueReport {
 	return r
 }
 
-func (r queueReport) print(w io.Writer, asJSON, running bool) error {
-	if asJSON {
-		return json.NewEncoder(w).Encode(r)
+// report prints a node's queue, and if the node is running its counts.
+func (r *dtnRun) report(id bundle.EID, status node.Status) error {
+	q := newQueueReport(id, status, time.Now())
+	if r.JSON {
+		return json.NewEncoder(r.Stdout).Encode(q)
 	}
 	whole := func(s float64) time.Duration { return time.Duration(s * float64(time.Second)).Round(time.Second) }
-	return printTable(w, func(w io.Writer) {
-		fmt.Fprintf(w, "%s %v holds %s in %.1f MiB\n", r.Time.Format(time.TimeOnly), r.Node, count(int64(r.Queued), "bundle"), float64(r.SpoolBytes)/(1<<20))
-		if running {
-			fmt.Fprintf(w, "  received %d, duplicates %d, forwarded %d, refused %d, dropped %d\n", r.Received, r.Duplicates, r.Forwarded, r.Refused, r.Dropped)
+	return r.PrintTable(func(w io.Writer) {
+		fmt.Fprintf(w, "%s %v holds %s in %.1f MiB\n", q.Time.Format(time.TimeOnly), q.Node, format.Count(q.Queued, "bundle"), float64(q.SpoolBytes)/(1<<20))
+		if !r.queue {
+			fmt.Fprintf(w, "  received %d, duplicates %d, forwarded %d, refused %d, dropped %d\n", q.Received, q.Duplicates, q.Forwarded, q.Refused, q.Dropped)
 		}
-		for _, nb := range r.Neighbours {
+		for _, nb := range q.Neighbours {
 			fmt.Fprintf(w, "  %s %s: %s\n", nb.Role, nb.Neighbour, nb.State)
 		}
-		if len(r.Queue) > 0 {
+		if len(q.Queue) > 0 {
 			fmt.Fprintln(w, "  DESTINATION\tBUNDLES\tBYTES\tOLDEST\tFIRST EXPIRY")
 		}
-		for _, row := range r.Queue {
+		for _, row := range q.Queue {
 			fmt.Fprintf(w, "  %v\t%d\t%d\t%v\t%v\n", row.Destination, row.Bundles, row.PayloadBytes, whole(row.Oldest), whole(row.FirstExpiry))
 		}
 	})

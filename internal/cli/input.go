@@ -1,13 +1,15 @@
 package cli
 
 import (
+	"bytes"
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"io"
-	"io/fs"
-	"os"
+	"path/filepath"
 	"runtime/debug"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -15,128 +17,63 @@ import (
 	"github.com/voxkeel/voxkeel/internal/analysis/capture/payload"
 	"github.com/voxkeel/voxkeel/internal/analysis/capture/secure"
 	"github.com/voxkeel/voxkeel/internal/analysis/capture/streams"
+	"github.com/voxkeel/voxkeel/internal/analysis/trace"
+	"github.com/voxkeel/voxkeel/internal/cli/command"
+	"github.com/voxkeel/voxkeel/internal/util/format"
 )
 
-// captureFlags are what a user can add to a capture.
-type captureFlags struct{ payloads, keys []string }
+// sniffBytes holds a trace's header under any ordinary title, even in UTF-16.
+const sniffBytes = 8 << 10
 
-func (f *captureFlags) register(cmd *cobra.Command) {
-	cmd.Flags().StringSliceVar(&f.payloads, "payload", nil,
-		"name a payload type that no SDP does, as `TYPE=CODEC[/RATE]`, such as 111=opus; may be repeated")
-	cmd.Flags().StringArrayVar(&f.keys, "srtp-key", nil,
-		"decrypt SRTP with this master `KEY` and salt, in base64 or hex; may be repeated")
-	complete(cmd, "payload")
-	complete(cmd, "srtp-key")
+// A captureRun is what the commands that read captures share.
+type captureRun struct {
+	command.Env
+	payloads, keys []string
+	stream         int
+	options        streams.Options
 }
 
-func (f *captureFlags) options() (streams.Options, error) {
-	options := streams.Options{Formats: map[uint8]payload.Format{}}
-	for _, text := range f.payloads {
-		payloadType, format, err := payload.ParseMapping(text)
-		if err != nil {
-			return options, wrongCall("--payload %q: %w", text, err)
-		}
-		if other, ok := options.Formats[payloadType]; ok && other != format {
-			return options, wrongCall("--payload gives type %d twice", payloadType)
-		}
-		options.Formats[payloadType] = format
+func (r *captureRun) register(cmd *cobra.Command) {
+	cmd.Flags().StringSliceVar(&r.payloads, "payload", nil,
+		"name a payload type that no SDP does, as `TYPE=CODEC[/RATE]`, such as 111=opus; may be repeated")
+	cmd.Flags().StringArrayVar(&r.keys, "srtp-key", nil,
+		"decrypt SRTP with this master `KEY` and salt, in base64 or hex; may be repeated")
+}
+
+// check finds a wrong call, and sets the options.
+func (r *captureRun) check() error {
+	if r.Given("stream") && r.stream < 1 {
+		return command.WrongCall("--stream counts from 1, not %d", r.stream)
 	}
-	for _, text := range f.keys {
+	r.options.Formats = map[uint8]payload.Format{}
+	for _, text := range r.payloads {
+		payloadType, named, err := payload.ParseMapping(text)
+		if err != nil {
+			return command.WrongCall("--payload %q: %w", text, err)
+		}
+		if other, ok := r.options.Formats[payloadType]; ok && other != named {
+			return command.WrongCall("--payload gives type %d twice", payloadType)
+		}
+		r.options.Formats[payloadType] = named
+	}
+	for _, text := range r.keys {
 		key, err := secure.ParseKey(text)
 		if err != nil {
-			return options, wrongCall("--srtp-key: %w", err)
+			return command.WrongCall("--srtp-key: %w", err)
 		}
-		options.Keys = append(options.Keys, key)
+		r.options.Keys = append(r.options.Keys, key)
 	}
-	return options, nil
-}
-
-// An input is a capture, in a file or on standard input.
-type input struct {
-	name   string
-	info   fs.FileInfo // nil if it is no file
-	stderr io.Writer
-
-	// Either pipe is set, or file holds size bytes from start.
-	pipe        io.Reader
-	file        *os.File
-	start, size int64
-
-	cleanups []func()
-}
-
-func openInput(cmd *cobra.Command, path string) (*input, error) {
-	in := &input{name: "standard input", stderr: cmd.ErrOrStderr(), pipe: cmd.InOrStdin(), size: -1}
-	if path != standardStream {
-		file, err := os.Open(path)
-		if err != nil {
-			return nil, fmt.Errorf("cannot read %s: %w", path, withoutPath(err))
-		}
-		in.name, in.pipe = path, file
-		in.cleanups = append(in.cleanups, func() { _ = file.Close() })
-	} else if isTerminal(in.pipe) {
-		return nil, wrongCall("standard input is a terminal: pipe a capture in, or name a file")
-	}
-	if file, ok := in.pipe.(*os.File); ok {
-		in.info, _ = file.Stat()
-		if start, err := file.Seek(0, io.SeekCurrent); err == nil && in.info != nil && in.info.Mode().IsRegular() {
-			// Every pass ends at the same byte, even if tcpdump is still writing.
-			in.pipe, in.file, in.start, in.size = nil, file, start, in.info.Size()-start
-		}
-	}
-	return in, nil
-}
-
-func (in *input) close() {
-	for _, cleanup := range in.cleanups {
-		cleanup()
-	}
-}
-
-// spool makes the first pass over a pipe keep a copy on disk for the next.
-func (in *input) spool() (err error) {
-	if in.pipe == nil {
-		return nil
-	}
-	if in.file, err = scratchFile(); err != nil {
-		return fmt.Errorf("cannot keep %s: %w", in.name, err)
-	}
-	in.cleanups = append(in.cleanups, func() { removeScratch(in.file) })
-	in.pipe = io.TeeReader(in.pipe, in.file)
 	return nil
 }
 
-// pass reads the capture from its start, with a progress bar that has the label.
-func (in *input) pass(ctx context.Context, label string, read func(*capture.Reader) error) error {
-	source := in.pipe
-	if source == nil {
-		source = io.NewSectionReader(in.file, in.start, in.size)
+// isTrace reports whether an input is meant as a trace rather than a capture.
+func isTrace(in *command.Input) bool {
+	head := in.Peek(sniffBytes)
+	if _, err := capture.NewReader(bytes.NewReader(head)); err == nil {
+		return false
 	}
-	bar := newProgress(readerFunc(func(b []byte) (int, error) {
-		if err := context.Cause(ctx); err != nil {
-			return 0, err
-		}
-		n, err := source.Read(b)
-		if path, ok := errors.AsType[*fs.PathError](err); ok && path.Op == "read" {
-			err = path.Err
-		}
-		return n, err
-	}), in.stderr, label, in.size)
-	defer func() {
-		if bar.clear(); in.pipe != nil {
-			in.pipe, in.size = nil, bar.read
-		}
-	}()
-	r, err := capture.NewReader(bar)
-	if err != nil {
-		return fmt.Errorf("%s: %w", in.name, err)
-	}
-	return read(r)
+	return slices.Contains([]string{".csv", ".tsv", ".xls", ".xlsx", ".ods"}, strings.ToLower(filepath.Ext(in.Name))) || trace.Recognise(head)
 }
-
-type readerFunc func([]byte) (int, error)
-
-func (f readerFunc) Read(b []byte) (int, error) { return f(b) }
 
 // limitMemory makes the collector work harder near 64 MB, until restore is called.
 // At its limits a survey holds some 50 MB, and the heap would grow to twice that.
@@ -148,41 +85,93 @@ func limitMemory() (restore func()) {
 }
 
 // survey is the first pass. It warns of what it had to leave out.
-func (in *input) survey(ctx context.Context, options streams.Options) (survey *streams.Survey, err error) {
+func (r *captureRun) survey(in *command.Input) (survey *streams.Survey, err error) {
 	defer limitMemory()()
-	err = in.pass(ctx, "finding streams", func(r *capture.Reader) (err error) {
-		if survey, err = streams.Find(r, options); err != nil {
-			return fmt.Errorf("%s: %w", in.name, err)
+	err = in.Pass(r.Cmd.Context(), "finding streams", func(file io.Reader) error {
+		reader, err := capture.NewReader(file)
+		if err == nil {
+			survey, err = streams.Find(reader, r.options)
 		}
-		return nil
+		return err
 	})
 	switch {
 	case err != nil:
-		return nil, err
+		return nil, fmt.Errorf("%s: %w", in.Name, err)
 	case survey.Damage != nil && survey.Frames == 0:
-		return nil, fmt.Errorf("%s: %w", in.name, survey.Damage)
+		return nil, fmt.Errorf("%s: %w", in.Name, survey.Damage)
 	case survey.Foreign > 0 && survey.Foreign == survey.Frames:
-		return nil, fmt.Errorf("%s: link type %d is not one of Ethernet, Linux cooked, null and raw IP", in.name, survey.ForeignLink)
+		return nil, fmt.Errorf("%s: link type %d is not one of Ethernet, Linux cooked, null and raw IP", in.Name, survey.ForeignLink)
 	}
 	if survey.Damage != nil {
-		warn(in.stderr, "%s: %v; using the %s before that", in.name, survey.Damage, count(survey.Frames, "frame"))
+		r.Warn("%s: %v; using the %s before that", in.Name, survey.Damage, format.Count(survey.Frames, "frame"))
 	}
 	if survey.Foreign > 0 {
-		warn(in.stderr, "%s: skipped %s of link type %d", in.name, count(survey.Foreign, "frame"), survey.ForeignLink)
+		r.Warn("%s: skipped %s of link type %d", in.Name, format.Count(survey.Foreign, "frame"), survey.ForeignLink)
 	}
 	if survey.Overflow {
-		warn(in.stderr, "%s: only the first %d streams are read; split the capture for the rest", in.name, streams.MaxStreams)
+		r.Warn("%s: only the first %d streams are read; split the capture for the rest", in.Name, streams.MaxStreams)
 	}
 	return survey, nil
 }
 
 // noStreams says why a survey may have found nothing.
-func (in *input) noStreams(survey *streams.Survey) error {
+func noStreams(in *command.Input, survey *streams.Survey) error {
 	switch {
 	case survey.Frames == 0:
-		return fmt.Errorf("%s: no RTP streams: the capture has no packets", in.name)
+		return fmt.Errorf("%s: no RTP streams: the capture has no packets", in.Name)
 	case survey.Datagrams == 0:
-		return fmt.Errorf("%s: no RTP streams: there is no UDP in its %s", in.name, count(survey.Frames, "frame"))
+		return fmt.Errorf("%s: no RTP streams: there is no UDP in its %s", in.Name, format.Count(survey.Frames, "frame"))
 	}
-	return fmt.Errorf("%s: no RTP streams in its %s", in.name, count(survey.Datagrams, "UDP datagram"))
+	return fmt.Errorf("%s: no RTP streams in its %s", in.Name, format.Count(survey.Datagrams, "UDP datagram"))
 }
+
+// extract is a later pass, which gives use the datagrams of some calls.
+func extract(ctx context.Context, in *command.Input, label string, calls []*streams.Call, use func(streams.Datagram) error) error {
+	return in.Pass(ctx, label, func(file io.Reader) error {
+		reader, err := capture.NewReader(file)
+		if err != nil {
+			return fmt.Errorf("%s: %w", in.Name, err)
+		}
+		return streams.Extract(reader, calls, use)
+	})
+}
+
+// findCalls surveys a capture for later passes. It returns the call of --stream, or else each call that has voice or digits.
+func (r *captureRun) findCalls(in *command.Input) (survey *streams.Survey, calls []*streams.Call, err error) {
+	if err := in.Spool(); err != nil {
+		return nil, nil, err
+	}
+	if survey, err = r.survey(in); err != nil {
+		return nil, nil, err
+	}
+	switch total := len(survey.Streams); {
+	case total == 0:
+		return nil, nil, noStreams(in, survey)
+	case r.stream > total:
+		return nil, nil, fmt.Errorf("there is no stream %d: %s has %s", r.stream, in.Name, format.Count(total, "stream"))
+	case r.stream > 0:
+		c := survey.Streams[r.stream-1].Call
+		if unplayable(c) {
+			return nil, nil, fmt.Errorf("cannot play stream %d: %s", r.stream, r.inaudible(c))
+		}
+		return survey, []*streams.Call{c}, nil
+	}
+	if calls = slices.DeleteFunc(slices.Clone(survey.Calls), unplayable); len(calls) == 0 {
+		return nil, nil, fmt.Errorf("%s has no voice stream: as for stream 1, %s", in.Name, r.inaudible(survey.Calls[0]))
+	}
+	return survey, calls, nil
+}
+
+// unplayable reports whether a receiver has nothing to say of a call, not even its timing.
+func unplayable(c *streams.Call) bool {
+	kind := c.Main().Kind()
+	return kind != payload.Voice && kind != payload.Digits
+}
+
+// longest returns the call that has the most speech.
+func longest(calls []*streams.Call) *streams.Call {
+	return slices.MaxFunc(calls, func(a, b *streams.Call) int { return cmp.Compare(a.Speech(), b.Speech()) })
+}
+
+// numberOf returns the number by which a call goes, which is its first stream's.
+func numberOf(c *streams.Call) int { return c.Streams[0].Number }

@@ -4,22 +4,25 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
-	"time"
 
-	"github.com/voxkeel/voxkeel"
-	"github.com/voxkeel/voxkeel/internal/analysis/capture"
 	"github.com/voxkeel/voxkeel/internal/analysis/capture/streams"
+	"github.com/voxkeel/voxkeel/internal/analysis/playback"
 	"github.com/voxkeel/voxkeel/internal/analysis/replay"
-	"github.com/voxkeel/voxkeel/internal/audio/wav"
+	"github.com/voxkeel/voxkeel/internal/analysis/report"
+	"github.com/voxkeel/voxkeel/internal/analysis/report/call"
+	"github.com/voxkeel/voxkeel/internal/analysis/trace"
+	"github.com/voxkeel/voxkeel/internal/cli/command"
+	"github.com/voxkeel/voxkeel/internal/util/format"
 )
 
-// maxPlaying is how many calls play at once. Each has a receiver and an open
-// file; a capture with more is read again for the rest.
-const maxPlaying = 48
+// How many calls play at once; a capture with more is read again for the rest.
+// Each has a receiver and an open file, and for a report holds up to 25 MB.
+const maxPlaying, maxReporting = 48, 4
 
 // A result is what came of playing a call.
 type result struct {
@@ -28,93 +31,124 @@ type result struct {
 	wav     string // the file that was written, if any
 }
 
-// A take is a call that is being played, and perhaps recorded.
-type take struct {
-	player player
-	file   *output // nil if there is none
-	audio  *wav.Writer
+// A filePlayer plays a call into the files that were asked for.
+type filePlayer struct {
+	playback.Player
+	wav         *command.Output
+	writeReport func() error
 }
 
-// play is the second pass. It returns the results in the order of the streams.
-func (r *replayRun) play(ctx context.Context, in *input, calls []*streams.Call) ([]result, error) {
-	var results []result
-	takes := map[*streams.Call]*take{}
+func (r *replayRun) newPlayer(config replay.Config, wavPath, reportPath string, about call.About) (*filePlayer, error) {
+	wav, err := r.Create(wavPath)
+	if err != nil {
+		return nil, err
+	}
+	wav.StartWAV(config.Receiver.SampleRate)
+	config.OnFrame = wav.WriteFrame
+	var recorder *call.Recorder
+	p := &filePlayer{wav: wav, writeReport: func() error {
+		return r.WriteFile(reportPath, func(w io.Writer) error { return recorder.Page(about).Write(w) })
+	}}
+	if reportPath == "" {
+		p.Player, err = replay.New(config)
+	} else {
+		about.Facts = append(about.Facts, call.Fact("settings", "policy %s, profile %s, concealment %s", r.receiver.Policy, r.receiver.Profile, r.receiver.Conceal))
+		recorder, err = call.NewRecorder(config, nil)
+		p.Player = recorder
+	}
+	if err != nil {
+		wav.Discard()
+	}
+	return p, err
+}
+
+// Finish also completes the files.
+func (p *filePlayer) Finish(ctx context.Context) (replay.Summary, error) {
+	summary, err := p.Player.Finish(ctx)
+	if err == nil {
+		err = p.writeReport()
+	}
+	if err == nil {
+		err = p.wav.Commit(nil)
+	}
+	return summary, err
+}
+
+func titleOf(in *command.Input) string { return format.Printable(filepath.Base(in.Name)) }
+
+func (r *replayRun) playTrace(in *command.Input, t *trace.Trace, speech []int16) (replay.Summary, error) {
+	ctx, stop := r.Interruptible()
+	defer stop()
+	receiver, _ := r.receiver.Config() // it has been checked
+	p, err := r.newPlayer(playback.TraceConfig(t, receiver), r.wav, r.report, call.About{Title: titleOf(in), Subtitle: "Speech sent through this trace as PCMU"})
+	if err != nil {
+		return replay.Summary{}, err
+	}
+	defer p.wav.Discard()
+	return playback.Trace(ctx, t, speech, p)
+}
+
+// playCalls is the second pass. It returns the results in the order of the streams.
+func (r *replayRun) playCalls(in *command.Input, calls []*streams.Call, hints []replay.Hint) (results []result, _ error) {
+	ctx, stop := r.Interruptible()
+	defer stop()
+	playing := map[*streams.Call]*filePlayer{}
 	defer func() {
-		for _, t := range takes {
-			t.discard()
+		for _, p := range playing {
+			p.wav.Discard()
 		}
 	}()
 	deliver := func(d streams.Datagram) (err error) {
-		t := takes[d.Call]
-		if t == nil {
-			if t, err = r.begin(d.Call); err != nil {
+		p := playing[d.Call]
+		if p == nil {
+			if p, err = r.newCallPlayer(in, d.Call, hints); err != nil {
 				return err
 			}
-			takes[d.Call] = t
+			playing[d.Call] = p
 		}
-		if err := t.player.Push(ctx, d.At, d.Bytes); err != nil || !d.Last {
+		if err := p.Push(ctx, d.At, d.Bytes); err != nil || !d.Last {
 			return err
 		}
-		defer t.discard()
-		delete(takes, d.Call)
-		done, err := t.finish(ctx, d.Call)
-		results = append(results, done)
+		defer p.wav.Discard()
+		delete(playing, d.Call)
+		summary, err := p.Finish(ctx)
+		results = append(results, result{d.Call, summary, p.wav.Path})
 		return err
 	}
-	batches := streams.Batches(calls, r.atOnce())
+	atOnce := maxPlaying
+	if r.report != "" {
+		atOnce = maxReporting
+	}
+	batches := streams.Batches(calls, atOnce)
 	for i, batch := range batches {
 		label := "playing"
 		if len(batches) > 1 {
 			label = fmt.Sprintf("playing, pass %d of %d", i+1, len(batches))
 		}
-		if err := in.pass(ctx, label, func(c *capture.Reader) error { return streams.Extract(c, batch, deliver) }); err != nil {
+		if err := extract(ctx, in, label, batch, deliver); err != nil {
 			return nil, err
 		}
 	}
-	slices.SortFunc(results, func(a, b result) int { return cmp.Compare(a.call.Streams[0].Number, b.call.Streams[0].Number) })
+	slices.SortFunc(results, func(a, b result) int { return cmp.Compare(numberOf(a.call), numberOf(b.call)) })
 	return results, nil
 }
 
-// begin sets up the player and the file of a call.
-func (r *replayRun) begin(c *streams.Call) (*take, error) {
-	receiver, err := r.receiver.config()
-	if err != nil {
-		return nil, err
+func (r *replayRun) newCallPlayer(in *command.Input, c *streams.Call, hints []replay.Hint) (*filePlayer, error) {
+	receiver, _ := r.receiver.Config() // it has been checked
+	config := replay.Config{Receiver: c.Configure(receiver), Hints: hints, Codec: c.Main().Main().Format.Rating()}
+	number, main, wavPath := numberOf(c), c.Main(), ""
+	if c.Audible() {
+		wavPath = r.wavPath(number)
 	}
-	config := replay.Config{Receiver: c.Configure(receiver), Hints: r.hints, Codec: c.Main().Main().Format.Rating()}
-	t := &take{}
-	if r.wav != "" && c.Audible() {
-		if t.file, err = createOutput(r.wavPath(c.Streams[0].Number), r.stdout, r.inputs...); err != nil {
-			return nil, err
-		}
-		t.audio = wav.NewWriter(t.file, config.Receiver.SampleRate)
-		config.OnFrame = func(_ time.Duration, _ voxkeel.Frame, pcm []int16) error { return t.file.explain(t.audio.Write(pcm)) }
-	}
-	if t.player, err = r.newPlayer(config, c); err != nil {
-		t.discard()
-		return nil, err
-	}
-	return t, nil
-}
-
-func (t *take) finish(ctx context.Context, c *streams.Call) (result, error) {
-	summary, err := t.player.Finish(ctx)
-	if err != nil || t.file == nil {
-		return result{call: c, summary: summary}, err
-	}
-	if err := t.audio.Close(); err != nil {
-		return result{}, t.file.explain(err)
-	}
-	return result{call: c, summary: summary, wav: t.file.path}, t.file.Commit()
-}
-
-func (t *take) discard() {
-	if t.file != nil {
-		t.file.Discard()
-	}
+	return r.newPlayer(config, wavPath, r.reportPath(number), call.About{
+		Title: titleOf(in), Subtitle: fmt.Sprintf("Stream %d, from %v to %v", number, main.Source, main.Destination), NoAudio: r.inaudible(c),
+		Facts: []report.Row{call.Fact("SSRC", "0x%08X", main.SSRC), call.Fact("codec", "%s", codecs(c.Streams...))},
+	})
 }
 
 func (r *replayRun) wavPath(stream int) string { return r.streamPath(r.wav, ".wav", stream) }
+
+func (r *replayRun) reportPath(stream int) string { return r.streamPath(r.report, ".html", stream) }
 
 // streamPath returns the file for a stream. With --all, call.wav gives call-1.wav,
 // and a directory gives stream-1.wav in it.

@@ -1,31 +1,28 @@
 package cli
 
 import (
-	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"net/http"
-	"net/netip"
 	"os"
 	"os/signal"
-	"sync"
 	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/voxkeel/voxkeel/internal/call/relay"
-	"github.com/voxkeel/voxkeel/internal/dtn/callstore"
+	"github.com/voxkeel/voxkeel/internal/cli/flags"
+	"github.com/voxkeel/voxkeel/internal/util/format"
 )
 
 // No scraper needs longer, and an idle one must not keep a socket from the calls.
 const httpTimeout = 10 * time.Second
 
 func newRelay() *cobra.Command {
-	f := &relayFlags{}
+	r := &relayRun{}
 	cmd := &cobra.Command{
 		Use:   "relay --to SIP-URI",
 		Short: "Protect ordinary phones' calls across a bad link",
@@ -42,127 +39,93 @@ environment: --max-calls from $VOXKEEL_MAX_CALLS, and so on.`,
   voxkeel relay --listen :5060 --allow 192.0.2.10 --to sip:198.51.100.1 --metrics 127.0.0.1:9464`,
 		Args:              cobra.NoArgs,
 		ValidArgsFunction: cobra.NoFileCompletions,
-		RunE:              func(cmd *cobra.Command, _ []string) error { return runRelay(cmd, f) },
+		RunE:              r.RunE(r.run),
 	}
-	f.register(cmd)
-	return cmd
+	r.register(cmd)
+	return flags.CompleteRest(cmd)
 }
 
-// A relayLog keeps the lines of many calls apart.
-type relayLog struct {
-	mu             sync.Mutex
-	stdout, stderr io.Writer
-	failure        error
-}
-
-// Write writes to standard error.
-func (l *relayLog) Write(line []byte) (int, error) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.stderr.Write(line)
-}
-
-// record prints a call's record. The calls go on if that fails, and the record goes to the log instead.
-func (l *relayLog) record(r relay.Record) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	encoder := json.NewEncoder(l.stdout)
-	encoder.SetEscapeHTML(false)
-	if err := encoder.Encode(r); err != nil {
-		l.failure = fmt.Errorf("cannot write the records: %w", withoutPath(err))
-		text, _ := json.Marshal(r) // it has no value that JSON lacks
-		warn(l.stderr, "%v: %s", l.failure, text)
-	}
-}
-
-func runRelay(cmd *cobra.Command, f *relayFlags) (err error) {
-	if err := fromEnvironment(cmd); err != nil {
+func (r *relayRun) run([]string) (err error) {
+	if err := fromEnvironment(r.Cmd); err != nil {
 		return err
 	}
-	config, err := f.config(cmd.Context())
+	config, err := r.config(r.Cmd.Context())
 	if err != nil {
 		return err
 	}
-	log := &relayLog{stdout: cmd.OutOrStdout(), stderr: cmd.ErrOrStderr()}
-	config.OnRecord = log.record
-	config.SIP.OnRefusal = func(from netip.AddrPort, why string) { note(log, "refused a call from %v: %s", from, why) }
+	config.OnRecord = r.printRecord
 	signals := make(chan os.Signal, 2)
 	signal.Notify(signals, os.Interrupt, syscall.SIGTERM)
 	defer signal.Stop(signals)
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) // a closed pipe must not end the calls
 
 	var scrapers net.Listener
-	if f.metricsAt.IsValid() {
-		if scrapers, err = net.Listen("tcp", f.metricsAt.String()); err != nil {
+	if r.metrics != "" {
+		if scrapers, err = net.Listen("tcp", r.metricsAt.String()); err != nil {
 			return fmt.Errorf("cannot serve the metrics: %w", err)
 		}
 		defer func() { _ = scrapers.Close() }()
 	}
-	if err := f.openStore(cmd, &config, log); err != nil {
+	if err := r.openStore(config.SIP.Listen.Addr()); err != nil {
 		return err
 	}
-	if config.Outage.Store != nil {
-		defer func() { err = errors.Join(err, config.Outage.Store.Close()) }()
-	}
-	config.Loops = relay.TuneProcess()
-	r, err := relay.Start(config)
+	defer func() { err = errors.Join(err, r.closeStore()) }()
+	config.Outage, config.Loops = r.outage, relay.TuneProcess()
+	running, err := relay.Start(config)
 	if err != nil {
 		return err
 	}
 	if scrapers != nil {
-		server := &http.Server{Handler: r.Handler(), ReadTimeout: httpTimeout, WriteTimeout: httpTimeout}
+		server := &http.Server{Handler: running.Handler(), ReadTimeout: httpTimeout, WriteTimeout: httpTimeout}
 		defer func() { _ = server.Close() }()
 		go func() { _ = server.Serve(scrapers) }()
-		note(log, "metrics at http://%v/metrics, health at /healthz", scrapers.Addr())
+		r.Note("metrics at http://%v/metrics, health at /healthz", scrapers.Addr())
 	}
-	note(log, "listening on %v for %s; calls go to %v", r.Addr(), transportsOf(config.SIP), config.To.URI)
-	patient := awaitStop(cmd.Context(), r, signals, f.drain, log)
-	if r.Close(); config.Outage.Store != nil {
-		ctx, stop := interruptible(cmd)
-		defer stop()
-		if !patient {
-			stop()
-		}
-		f.bundles.linger(ctx, config.Outage.Store.Undelivered, log)
+	r.Note("listening on %v for %s; calls go to %v", running.Addr(), transportsOf(config.SIP), config.To.URI)
+	graceful := r.awaitStop(running, signals)
+	running.Close()
+	ctx, stop := r.Interruptible()
+	defer stop()
+	if !graceful {
+		stop()
 	}
-	return log.failure
+	r.awaitDelivery(ctx)
+	return r.failure
 }
 
-// openStore starts the bundle node, unless there is to be none.
-func (f *relayFlags) openStore(cmd *cobra.Command, config *relay.Config, log io.Writer) error {
-	settings, err := f.bundles.config()
-	if settings == nil {
-		return err
+// printRecord prints a call's record. The calls go on if that fails, and the record goes to standard error instead.
+func (r *relayRun) printRecord(record relay.Record) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	encoder := json.NewEncoder(r.Stdout)
+	encoder.SetEscapeHTML(false)
+	if err := encoder.Encode(record); err != nil {
+		r.failure = fmt.Errorf("cannot write the records: %w", format.WithoutPath(err))
+		text, _ := json.Marshal(record) // it has no value that JSON lacks
+		r.Warn("%v: %s", r.failure, text)
 	}
-	if config.Outage.Fallback, config.Outage.Outlast = *settings, longestOutage; cmd.Flags().Changed("give-up") {
-		config.Outage.Outlast = f.giveUp
-	}
-	if config.Outage.Store, err = callstore.Open(f.bundles.nodeConfig(config.SIP.Listen.Addr(), log)); err != nil {
-		return f.bundles.cannotOpen(err, log)
-	}
-	return nil
 }
 
-// awaitStop returns when it is time to hang up on whatever calls are left. It reports false if the user is in a hurry.
-func awaitStop(ctx context.Context, r *relay.Relay, signals <-chan os.Signal, drain time.Duration, log io.Writer) (patient bool) {
+// awaitStop returns when it is time to hang up on whatever calls are left. It reports false if the user wants no more waiting.
+func (r *relayRun) awaitStop(running *relay.Relay, signals <-chan os.Signal) (graceful bool) {
 	select {
-	case <-ctx.Done():
+	case <-r.Cmd.Context().Done():
 		return false
 	case s := <-signals:
 		if s != syscall.SIGTERM {
 			return false
 		}
 	}
-	drained := r.Drain()
-	note(log, "draining %s for up to %v", count(int64(r.Calls()), "call"), drain)
+	drained := running.Drain()
+	r.Note("draining %s for up to %v", format.Count(running.Calls(), "call"), r.drain)
 	select {
 	case <-drained:
 		return true
-	case <-time.After(drain):
-		patient = true
+	case <-time.After(r.drain):
+		graceful = true
 	case <-signals:
-	case <-ctx.Done():
+	case <-r.Cmd.Context().Done():
 	}
-	note(log, "hanging up on %s", count(int64(r.Calls()), "call"))
-	return patient
+	r.Note("hanging up on %s", format.Count(running.Calls(), "call"))
+	return graceful
 }

@@ -3,6 +3,7 @@ package cli
 import (
 	"testing"
 
+	"github.com/voxkeel/voxkeel/internal/analysis/report/simulation"
 	"github.com/voxkeel/voxkeel/internal/call/relay"
 	"github.com/voxkeel/voxkeel/internal/integration/release"
 )
@@ -16,6 +17,6 @@ func TestReleasedJSON(t *testing.T) {
 	release.CheckJSON[replayRecord](t, "replay")
 	release.CheckJSON[[]replayRecord](t, "replay-all")
 	release.CheckJSON[traceRecord](t, "replay-trace")
-	release.CheckJSON[simulateRecord](t, "simulate")
+	release.CheckJSON[simulation.Result](t, "simulate")
 	release.CheckJSON[[]streamRecord](t, "streams")
 }

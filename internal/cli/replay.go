@@ -4,33 +4,27 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
-	"io/fs"
+	"path/filepath"
 	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
 
-	"github.com/voxkeel/voxkeel/internal/analysis/capture/payload"
 	"github.com/voxkeel/voxkeel/internal/analysis/capture/streams"
-	"github.com/voxkeel/voxkeel/internal/analysis/replay"
+	"github.com/voxkeel/voxkeel/internal/analysis/playback"
+	"github.com/voxkeel/voxkeel/internal/analysis/trace"
+	"github.com/voxkeel/voxkeel/internal/audio/resample"
+	"github.com/voxkeel/voxkeel/internal/cli/command"
+	"github.com/voxkeel/voxkeel/internal/cli/flags"
 )
 
 // A replayRun is one run of the replay command.
 type replayRun struct {
-	capture     captureFlags
-	receiver    receiverFlags
-	wav, events string
-	speech      string
-	report      string
-	stream      int
-	all, asJSON bool
-
-	stdout, stderr io.Writer
-	name           string // of the input
-	options        streams.Options
-	hints          []replay.Hint
-	inputs         []fs.FileInfo // no output may replace these
+	captureRun
+	receiver       flags.Receiver
+	wav, report    string
+	events, speech string
+	all            bool
 }
 
 func newReplay() *cobra.Command {
@@ -52,163 +46,111 @@ TRACE is a CSV of seq,send_ms,arrive_ms, through which speech is sent as PCMU.`,
   voxkeel replay calls.pcapng.gz --all --wav call.wav
   voxkeel replay trace.csv --speech me.wav --wav heard.wav
   tcpdump -r big.pcap -w - host 192.0.2.7 | voxkeel replay - --payload 111=opus`,
-		Args: oneArgument(aCapture),
-		RunE: func(cmd *cobra.Command, args []string) error { return r.run(cmd, args[0]) },
+		Args: command.OneArgument(aCapture),
+		RunE: r.RunE(r.run),
 	}
-	flags := cmd.Flags()
-	flags.SortFlags = false
-	flags.StringVar(&r.wav, "wav", "", "write the audio to `FILE`, or to standard output for -")
-	flags.StringVar(&r.report, "report", "", "write a page with a verdict, charts and players to `FILE`")
-	flags.BoolVar(&r.asJSON, "json", false, "print JSON in place of the table")
-	flags.IntVar(&r.stream, "stream", 0, "play stream `N`, as the streams command numbers them")
-	flags.BoolVar(&r.all, "all", false, "play every voice stream; each file has the stream's number in its name")
-	r.capture.register(cmd)
-	r.receiver.register(cmd)
-	flags.StringVar(&r.events, "events", "", "give the receiver the hints in a CSV `FILE` of at_ms,event,value_ms")
-	flags.StringVar(&r.speech, "speech", "", "send the speech in a WAV `FILE` through a trace, looped (default a built-in reading)")
-	complete(cmd, "stream")
+	set := cmd.Flags()
+	set.SortFlags = false
+	set.StringVar(&r.wav, "wav", "", "write the audio to `FILE`, or to standard output for -")
+	set.StringVar(&r.report, "report", "", "write a page with a verdict, charts and players to `FILE`")
+	set.BoolVar(&r.JSON, "json", false, "print JSON in place of the table")
+	set.IntVar(&r.stream, "stream", 0, "play stream `N`, as the streams command numbers them")
+	set.BoolVar(&r.all, "all", false, "play every voice stream; each file has the stream's number in its name")
+	r.register(cmd)
+	r.receiver.Register(cmd)
+	set.StringVar(&r.events, "events", "", "give the receiver the hints in a CSV `FILE` of at_ms,event,value_ms")
+	set.StringVar(&r.speech, "speech", "", "send the speech in a WAV `FILE` through a trace, looped (default a built-in reading)")
 	cmd.MarkFlagsMutuallyExclusive("stream", "all")
-	return cmd
+	return flags.CompleteRest(cmd)
 }
 
-func (r *replayRun) run(cmd *cobra.Command, path string) error {
-	r.stdout, r.stderr = cmd.OutOrStdout(), cmd.ErrOrStderr()
-	if err := r.checkFlags(cmd); err != nil {
+func (r *replayRun) run(args []string) error {
+	if err := r.checkFlags(); err != nil {
 		return err
 	}
-	in, err := openInput(cmd, path)
-	if err != nil {
-		return err
-	}
-	defer in.close()
-	r.name = in.name
-	if in.isTrace() {
-		return r.runTrace(cmd, in, path)
-	}
-	if r.speech != "" {
-		return wrongCall("--speech is for a trace, and %s is not one", in.name)
-	}
-	if err := r.prepare(in); err != nil {
-		return err
-	}
-	survey, err := in.survey(cmd.Context(), r.options)
-	if err != nil {
-		return err
-	}
-	calls, err := r.choose(in, survey)
-	if err != nil {
-		return err
-	}
-	for _, c := range calls {
-		for _, s := range c.Streams {
-			caveats(r.stderr, s, r.options)
+	return r.WithInput(args[0], func(in *command.Input) error {
+		if isTrace(in) {
+			return r.runTrace(in)
 		}
-	}
-	if r.all {
-		defer limitMemory()()
-	}
-	ctx, stop := interruptible(cmd)
-	defer stop()
-	results, err := r.play(ctx, in, calls)
-	if err != nil {
-		return err
-	}
-	if err := r.print(results); err != nil {
-		return err
-	}
-	return r.explainSilence(calls, survey)
+		return r.runCapture(in)
+	})
 }
 
 // checkFlags finds a wrong call before any file is touched.
-func (r *replayRun) checkFlags(cmd *cobra.Command) (err error) {
-	toStdout := r.wav != "" && isStdout(r.wav, r.stdout)
-	switch {
-	case cmd.Flags().Changed("stream") && r.stream < 1:
-		return wrongCall("--stream counts from 1, not %d", r.stream)
-	case cmd.Flags().Changed("wav") && r.wav == "":
-		return wrongCall("--wav needs the name of a file")
+func (r *replayRun) checkFlags() error {
+	switch toStdout := r.IsStdout(r.wav); {
+	case r.Given("wav") && r.wav == "":
+		return command.WrongCall("--wav needs the name of a file")
 	case toStdout && r.all:
-		return wrongCall("--all writes a WAV for each stream, so --wav cannot be standard output")
-	case toStdout && r.asJSON:
-		return wrongCall("--wav and --json cannot both go to standard output")
-	case toStdout && isTerminal(r.stdout):
-		return wrongCall("standard output is a terminal: pipe the WAV to a player, or name a file")
+		return command.WrongCall("--all writes a WAV for each stream, so --wav cannot be standard output")
+	case toStdout && r.JSON:
+		return command.WrongCall("--wav and --json cannot both go to standard output")
+	case toStdout && command.IsTerminal(r.Stdout):
+		return command.WrongCall("standard output is a terminal: pipe the WAV to a player, or name a file")
+	case !toStdout && r.wav != "" && r.report != "" && filepath.Clean(r.reportPath(1)) == filepath.Clean(r.wavPath(1)):
+		return command.WrongCall("--wav and --report cannot both be %s", r.reportPath(1))
 	}
-	if err := checkReportFlag(cmd, r.reportPath(1), r.wavPath(1)); err != nil {
-		return err
-	}
-	if r.options, err = r.capture.options(); err != nil {
-		return err
-	}
-	_, err = r.receiver.config()
-	return err
+	_, err := r.receiver.Config()
+	return cmp.Or(r.CheckReport(r.reportPath(1)), r.check(), err)
 }
 
-// prepare finds a bad events file or output before a long capture is read.
-func (r *replayRun) prepare(in *input) error {
-	r.inputs = []fs.FileInfo{in.info}
+func (r *replayRun) runCapture(in *command.Input) (err error) {
+	if r.speech != "" {
+		return command.WrongCall("--speech is for a trace, and %s is not one", in.Name)
+	}
+	// A bad events file or output is found before a long capture is read.
+	var events []trace.Event
 	if r.events != "" {
-		hints, info, err := readHints(r.events)
-		if err != nil {
-			return err
-		}
-		r.hints, r.inputs = hints, append(r.inputs, info)
+		events, err = r.ReadEvents(r.events)
 	}
-	if r.wav != "" {
-		trial, err := createOutput(r.wavPath(1), r.stdout, r.inputs...)
-		if err != nil {
-			return err
-		}
-		trial.Discard()
-	}
-	if err := tryReport(r.reportPath(1), r.stdout, r.inputs...); err != nil {
+	if err := cmp.Or(err, r.CheckWritable(r.wavPath(1), r.reportPath(1))); err != nil {
 		return err
 	}
-	return in.spool()
-}
-
-// choose returns the calls to play.
-func (r *replayRun) choose(in *input, survey *streams.Survey) ([]*streams.Call, error) {
-	total := int64(len(survey.Streams))
-	switch {
-	case total == 0:
-		return nil, in.noStreams(survey)
-	case int64(r.stream) > total:
-		return nil, fmt.Errorf("there is no stream %d: %s has %s", r.stream, in.name, count(total, "stream"))
-	case r.stream > 0:
-		s := survey.Streams[r.stream-1]
-		if !playable(s.Call) {
-			return nil, fmt.Errorf("cannot play stream %d: %s", s.Number, r.inaudible(s.Call))
+	survey, calls, err := r.findCalls(in)
+	if err != nil {
+		return err
+	}
+	if r.all {
+		defer limitMemory()()
+	} else if calls = []*streams.Call{longest(calls)}; r.stream == 0 && len(survey.Calls) > 1 {
+		r.Note("playing stream %d of %d, the longest voice stream; --stream N picks another, and --all plays each", numberOf(calls[0]), len(survey.Streams))
+	}
+	for _, c := range calls {
+		for _, s := range c.Streams {
+			r.caveats(s)
 		}
-		return []*streams.Call{s.Call}, nil
 	}
-	calls := slices.DeleteFunc(slices.Clone(survey.Calls), func(c *streams.Call) bool { return !playable(c) })
-	switch {
-	case len(calls) == 0:
-		return nil, fmt.Errorf("%s has no voice stream: as for stream 1, %s", in.name, r.inaudible(survey.Calls[0]))
-	case r.all:
-		return calls, nil
+	results, err := r.playCalls(in, calls, playback.Hints(events, 0))
+	if err != nil {
+		return err
 	}
-	longest := slices.MaxFunc(calls, func(a, b *streams.Call) int { return cmp.Compare(a.Speech(), b.Speech()) })
-	if len(survey.Calls) > 1 {
-		note(r.stderr, "playing stream %d of %d, the longest voice stream; --stream N picks another, and --all plays each",
-			longest.Streams[0].Number, total)
-	}
-	return []*streams.Call{longest}, nil
+	return cmp.Or(r.printCalls(results), r.explainSilence(calls, survey))
 }
 
-// playable reports whether a receiver has anything to say of a call, if only its timing.
-func playable(c *streams.Call) bool {
-	kind := c.Main().Kind()
-	return kind == payload.Voice || kind == payload.Digits
-}
-
-// inaudible says why a call has no audio for us, or nothing if it has.
-func (r *replayRun) inaudible(c *streams.Call) string {
-	if c.Audible() {
-		return ""
+// runTrace sends speech through a trace as PCMU.
+func (r *replayRun) runTrace(in *command.Input) error {
+	for _, flag := range []string{"stream", "all", "payload", "srtp-key"} {
+		if r.Given(flag) {
+			return command.WrongCall("--%s is for captures, and %s is a trace", flag, in.Name)
+		}
 	}
-	return inaudible(c.Main(), len(r.options.Keys) > 0)
+	t, err := in.ReadTrace(r.events)
+	if err != nil {
+		return err
+	}
+	speech, rate, err := r.ReadSpeech(r.speech)
+	if err != nil {
+		return err
+	}
+	if !r.Given("network-delay") {
+		const most = 10 * time.Second // that a receiver takes
+		r.receiver.Base.NetworkDelay = min(t.LeastDelay(), most)
+	}
+	summary, err := r.playTrace(in, t, resample.New(rate, trace.Rate).Append(nil, speech))
+	if err != nil {
+		return err
+	}
+	return r.printTrace(in.Name, summary)
 }
 
 // explainSilence fails if audio was asked for and there was none to write.
@@ -219,9 +161,9 @@ func (r *replayRun) explainSilence(calls []*streams.Call, survey *streams.Survey
 	case len(calls) > 1:
 		return errors.New("no WAV was written: none of the streams has audio that Voxkeel can decode")
 	}
-	err := fmt.Errorf("no WAV was written for stream %d: %s", calls[0].Streams[0].Number, r.inaudible(calls[0]))
+	err := fmt.Errorf("no WAV was written for stream %d: %s", numberOf(calls[0]), r.inaudible(calls[0]))
 	if i := slices.IndexFunc(survey.Calls, func(c *streams.Call) bool { return c.Audible() && c.Speech() >= time.Second }); i >= 0 {
-		err = fmt.Errorf("%w (--stream %d has audio)", err, survey.Calls[i].Streams[0].Number)
+		err = fmt.Errorf("%w (--stream %d has audio)", err, numberOf(survey.Calls[i]))
 	}
 	return err
 }

@@ -98,7 +98,7 @@ func TestReplayChoosesStreams(t *testing.T) {
 
 func TestReplayAllOfMoreCallsThanPlayAtOnce(t *testing.T) {
 	var packets [][]ct.Packet
-	for i := range maxPlaying + 3 {
+	for i := range 51 { // three more than play at once
 		sender := ct.NewSender(0)
 		sender.To = fmt.Sprintf("192.0.2.2:%d", 6000+i)
 		packets = append(packets, sender.Send(pcmuSpeech[:5]...))

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/voxkeel/voxkeel/internal/cli/command"
 	ct "github.com/voxkeel/voxkeel/internal/testutil/capturetest"
 )
 
@@ -23,10 +24,10 @@ func wantOnPage(t *testing.T, path string, texts ...string) {
 func TestAReportChangesNeitherAudioNorFigures(t *testing.T) {
 	inFolder(t, map[string][]byte{"a&b.pcap": plainCall(), "a&b.csv": []byte(steadyTrace())})
 	for _, input := range []string{"a&b.pcap", "a&b.csv"} {
-		without := decoded[figures](invoke(t, "replay --json --wav without.wav "+input).expect(0))
+		without := decoded[command.Figures](invoke(t, "replay --json --wav without.wav "+input).expect(0))
 		o := invoke(t, "replay --json --wav with.wav --report out.html "+input).expect(0)
 		o.prints(`"report": "out.html"`)
-		with := decoded[figures](o)
+		with := decoded[command.Figures](o)
 		if *with.R != *without.R || !bytes.Equal(ct.Must(os.ReadFile("with.wav")), ct.Must(os.ReadFile("without.wav"))) {
 			t.Errorf("%s plays differently with a report", input)
 		}
@@ -36,7 +37,7 @@ func TestAReportChangesNeitherAudioNorFigures(t *testing.T) {
 
 func TestEachCallHasItsOwnReport(t *testing.T) {
 	var calls [][]ct.Packet
-	for i := range uint32(maxReporting + 1) {
+	for i := range uint32(5) { // one more than are reported on at once
 		sender := ct.NewSender(0)
 		sender.SSRC += i
 		calls = append(calls, sender.Send(pcmuSpeech...))

@@ -1,9 +1,9 @@
 // Package cli is the voxkeel command.
 //
 // Results go to standard output; notes, warnings and progress go to standard
-// error. To add a command, list it in newRoot, give it an Example, and write
-// its files through [output]. An error from its RunE is a failure unless it is
-// made by [wrongCall].
+// error. To add a command, put it in the package of its family, list it in
+// newRoot, give it an Example, and run it in a [command.Env], through which it
+// prints and writes its files.
 package cli
 
 import (
@@ -11,13 +11,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
-	"os/signal"
 	"runtime/debug"
 	"strings"
-	"syscall"
 
 	"github.com/spf13/cobra"
+
+	"github.com/voxkeel/voxkeel/internal/cli/command"
+	"github.com/voxkeel/voxkeel/internal/util/problem"
 )
 
 // The exit statuses.
@@ -37,10 +37,12 @@ func Run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	if err == nil {
 		return 0
 	}
-	fmt.Fprintf(stderr, "voxkeel: %s\n", strings.TrimSpace(strings.TrimPrefix(err.Error(), "voxkeel: ")))
-	if errors.As(err, new(failure)) {
+	if failure, ok := errors.AsType[command.Failure](err); ok {
+		fmt.Fprintf(stderr, "voxkeel: %s\n", problem.Describe(failure.Cause, nil))
 		return exitFailure
 	}
+	// Cobra's suggestions for a misspelt command end in a line feed.
+	fmt.Fprintf(stderr, "voxkeel: %s\n", strings.TrimSpace(err.Error()))
 	fmt.Fprintf(stderr, "Run '%s --help' for usage.\n", cmd.CommandPath())
 	return exitWrongCall
 }
@@ -71,32 +73,7 @@ func newRoot() *cobra.Command {
 		newCompletion(),
 	)
 	root.SetHelpCommand(newHelp())
-	markFailures(root)
 	return root
-}
-
-// A failure is an error of a command that was called correctly. Any other
-// error, such as those that cobra finds in the arguments, is a wrong call.
-type failure struct{ error }
-
-type usageError struct{ error }
-
-// wrongCall returns an error for arguments that could not work with any input.
-func wrongCall(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
-
-func markFailures(cmd *cobra.Command) {
-	if run := cmd.RunE; run != nil {
-		cmd.RunE = func(cmd *cobra.Command, args []string) error {
-			err := run(cmd, args)
-			if err == nil || errors.As(err, new(usageError)) {
-				return err
-			}
-			return failure{err}
-		}
-	}
-	for _, child := range cmd.Commands() {
-		markFailures(child)
-	}
 }
 
 // version is the module's, which the go command takes from the tag or the commit.
@@ -105,25 +82,4 @@ func version() string {
 		return info.Main.Version
 	}
 	return "(devel)"
-}
-
-// interruptible returns a context that Ctrl-C ends, for work that has files to
-// clean up. A second Ctrl-C ends the process.
-func interruptible(cmd *cobra.Command) (context.Context, context.CancelFunc) {
-	ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, stop)
-	return ctx, stop
-}
-
-// oneArgument is like cobra.ExactArgs(1), but says what is missing.
-func oneArgument(what string) cobra.PositionalArgs {
-	return func(cmd *cobra.Command, args []string) error {
-		if len(args) == 0 {
-			return fmt.Errorf("%s needs %s", cmd.Name(), what)
-		}
-		if len(args) > 1 {
-			return fmt.Errorf("%s takes one argument, so %q is one too many", cmd.Name(), args[1])
-		}
-		return nil
-	}
 }

@@ -28,6 +28,8 @@ func inFolder(t *testing.T, files map[string][]byte) {
 	}
 }
 
+func contentOf(path string) string { return string(ct.Must(os.ReadFile(path))) }
+
 // invoke runs a command line whose arguments have no spaces.
 func invoke(t *testing.T, line string, stdin ...byte) outcome {
 	var stdout, stderr strings.Builder
@@ -85,6 +87,9 @@ func TestVersionAndCompletion(t *testing.T) {
 		invoke(t, "completion "+shell).expect(0).prints("__complete")
 	}
 	invoke(t, "__complete replay x --profile l").expect(0).prints("low-latency")
+	for flag, directive := range map[string]string{"--spool": "Default", "--inbox": "FilterDirs", "--drain": "NoFileComp"} {
+		invoke(t, "__complete relay "+flag+"=").expect(0, "ShellCompDirective"+directive)
+	}
 }
 
 // The capture does not exist, so each is found before a file is opened.

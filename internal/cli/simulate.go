@@ -2,43 +2,45 @@ package cli
 
 import (
 	"cmp"
-	"context"
-	"errors"
 	"fmt"
 	"io"
-	"io/fs"
+	"path/filepath"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/voxkeel/voxkeel"
+	"github.com/voxkeel/voxkeel/internal/analysis/playback"
+	"github.com/voxkeel/voxkeel/internal/analysis/report"
+	"github.com/voxkeel/voxkeel/internal/analysis/report/simulation"
 	"github.com/voxkeel/voxkeel/internal/analysis/sim"
 	"github.com/voxkeel/voxkeel/internal/analysis/trace"
 	"github.com/voxkeel/voxkeel/internal/audio/resample"
-	"github.com/voxkeel/voxkeel/internal/audio/speech"
-	"github.com/voxkeel/voxkeel/internal/audio/wav"
-	"github.com/voxkeel/voxkeel/internal/call/hints"
+	"github.com/voxkeel/voxkeel/internal/cli/command"
+	"github.com/voxkeel/voxkeel/internal/cli/flags"
+	"github.com/voxkeel/voxkeel/internal/util/format"
 )
 
 // Long enough for the estimates to settle.
 const defaultSimulation = time.Minute
 
 type simulateRun struct {
-	sender   senderFlags
-	receiver receiverFlags
+	command.Env
+	sender   flags.Sender
+	receiver flags.Receiver
+	fallback flags.Fallback
 	channel  channelFlags
-	fallback fallbackFlags
 	outages  outages
 
 	speech, trace, codec string
 	wav, report, missed  string
 	duration             time.Duration
-	playBest, asJSON     bool
+	playBest             bool
 
-	stdout, stderr io.Writer
-	inputs         []fs.FileInfo // no output may replace these
-	network        string        // describes it
+	config    sim.Config
+	codecRate int
+	network   string // describes it
 }
 
 func newSimulate() *cobra.Command {
@@ -60,212 +62,215 @@ The call then lasts until all of it has been heard.`,
   voxkeel simulate --codec opus --bandwidth 40k --report call.html
   voxkeel simulate --outage 20s+30s --wav heard.wav`,
 		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error { return r.run(cmd) },
+		RunE: r.RunE(r.run),
 	}
-	flags := cmd.Flags()
-	flags.SortFlags = false
-	flags.StringVar(&r.speech, "speech", "", "send the speech in a WAV `FILE` (default a built-in reading)")
-	flags.StringVar(&r.trace, "trace", "", "use the network in a CSV `FILE`, and its hints in NAME.events.csv")
-	flags.DurationVar(&r.duration, "duration", 0, "length of the call; speech and trace repeat (default that of --speech, else of --trace, else 1m)")
-	flags.StringVar(&r.wav, "wav", "", "write what is heard to `FILE`, or to standard output for -")
-	flags.BoolVar(&r.asJSON, "json", false, "print JSON in place of the table")
-	flags.StringVar(&r.report, "report", "", "write an HTML page with the scheme and the rate over time to `FILE`")
-	flags.StringVar(&r.codec, "codec", sim.CodecNames[0], "codec, by `NAME`: "+strings.Join(sim.CodecNames, ", "))
-	r.sender.register(cmd)
+	set := cmd.Flags()
+	set.SortFlags = false
+	set.StringVar(&r.speech, "speech", "", "send the speech in a WAV `FILE` (default a built-in reading)")
+	set.StringVar(&r.trace, "trace", "", "use the network in a CSV `FILE`, and its hints in NAME.events.csv")
+	set.DurationVar(&r.duration, "duration", 0, "length of the call; speech and trace repeat (default that of --speech, else of --trace, else 1m)")
+	set.StringVar(&r.wav, "wav", "", "write what is heard to `FILE`, or to standard output for -")
+	set.BoolVar(&r.JSON, "json", false, "print JSON in place of the table")
+	set.StringVar(&r.report, "report", "", "write an HTML page with the scheme and the rate over time to `FILE`")
+	set.StringVar(&r.codec, "codec", sim.CodecNames[0], "codec, by `NAME`: "+strings.Join(sim.CodecNames, ", "))
+	r.sender.Register(cmd)
 	r.channel.register(cmd)
-	flags.Var(&r.outages, "outage", "cut the network at `START+LENGTH`, such as 20s+30s; may be repeated")
-	r.fallback.register(cmd)
-	flags.StringVar(&r.missed, "missed", "", "save what --backlog skip passes over to `FILE` (default NAME.missed.wav beside --wav, else missed.wav)")
-	flags.BoolVar(&r.playBest, "play-best", false, "play the best copy of a lost packet, not the first")
-	r.receiver.register(cmd)
-	flags.Lookup("network-delay").Hidden = true // the sessions measure it
-	flags.Lookup("rate").Usage = "sample rate of the audio, from 8000 to 48000 `HZ` (default the speech's)"
-	complete(cmd, "codec", sim.CodecNames...)
-	complete(cmd, "duration")
-	complete(cmd, "outage")
-	return cmd
+	set.Var(&r.outages, "outage", "cut the network at `START+LENGTH`, such as 20s+30s; may be repeated")
+	r.fallback.Register(cmd)
+	set.StringVar(&r.missed, "missed", "", "save what --backlog skip passes over to `FILE` (default NAME.missed.wav beside --wav, else missed.wav)")
+	set.BoolVar(&r.playBest, "play-best", false, "play the best copy of a lost packet, not the first")
+	r.receiver.Register(cmd)
+	set.Lookup("network-delay").Hidden = true // the sessions measure it
+	set.Lookup("rate").Usage = "sample rate of the audio, from 8000 to 48000 `HZ` (default the speech's)"
+	flags.Complete(cmd, "codec", sim.CodecNames...)
+	return flags.CompleteRest(cmd)
 }
 
-func (r *simulateRun) run(cmd *cobra.Command) error {
-	r.stdout, r.stderr = cmd.OutOrStdout(), cmd.ErrOrStderr()
-	if err := r.checkFlags(cmd); err != nil {
-		return err
+func (r *simulateRun) run([]string) error {
+	for _, step := range []func() error{r.checkFlags, r.addEnds, r.addNetwork, r.addSpeech, r.addOutages} {
+		if err := step(); err != nil {
+			return err
+		}
 	}
-	config, codecRate, err := r.ends(cmd)
-	if err != nil {
-		return err
-	}
-	traced, err := r.addNetwork(cmd, &config)
-	if err != nil {
-		return err
-	}
-	spoken, err := r.addSpeech(&config, codecRate)
-	if err != nil {
-		return err
-	}
-	if config.Duration = cmp.Or(r.duration, spoken, traced, max(defaultSimulation, r.outages.catchUp())); config.Duration > trace.MaxDuration {
-		return fmt.Errorf("%s: it is longer than the limit of %v; give --duration", r.speech, trace.MaxDuration)
-	}
-	if err := r.addOutages(&config); err != nil {
-		return err
-	}
-	ctx, stop := interruptible(cmd)
-	defer stop()
-	record, err := r.play(ctx, config)
-	if err != nil {
-		return err
-	}
-	if r.asJSON {
-		return printJSON(r.stdout, record)
-	}
-	if r.takesStdout(r.wav) || r.takesStdout(r.report) {
-		return printTable(r.stderr, record.printRows)
-	}
-	return printTable(r.stdout, record.printRows)
+	return r.play()
 }
 
-func (r *simulateRun) takesStdout(path string) bool { return path != "" && isStdout(path, r.stdout) }
-
-func (r *simulateRun) checkFlags(cmd *cobra.Command) error {
+func (r *simulateRun) checkFlags() error {
 	for _, name := range channelFlagNames {
-		if r.trace != "" && cmd.Flags().Changed(name) {
-			return wrongCall("--%s describes a channel, and --trace takes the channel's place", name)
+		if r.trace != "" && r.Given(name) {
+			return command.WrongCall("--%s describes a channel, and --trace takes the channel's place", name)
 		}
 	}
 	switch {
-	case cmd.Flags().Changed("duration") && (r.duration <= 0 || r.duration > trace.MaxDuration):
-		return wrongCall("--duration must be above 0 and at most %v, not %v", trace.MaxDuration, r.duration)
-	case r.asJSON && (r.takesStdout(r.wav) || r.takesStdout(r.report)):
-		return wrongCall("--json and a file cannot both go to standard output")
+	case r.Given("duration") && (r.duration <= 0 || r.duration > trace.MaxDuration):
+		return command.WrongCall("--duration must be above 0 and at most %v, not %v", trace.MaxDuration, r.duration)
+	case r.JSON && (r.IsStdout(r.wav) || r.IsStdout(r.report)):
+		return command.WrongCall("--json and a file cannot both go to standard output")
 	case r.wav != "" && r.wav == r.report:
-		return wrongCall("--wav and --report cannot both be %s", r.wav)
-	case r.missed != "" && (r.fallback.backlog != "skip" || r.takesStdout(r.missed) || r.missed == r.wav || r.missed == r.report):
-		return wrongCall("--missed needs --backlog skip, and a file of its own")
-	case r.receiver.base.SampleRate%100 != 0:
-		return wrongCall("--rate must be a multiple of 100 Hz, not %d", r.receiver.base.SampleRate)
+		return command.WrongCall("--wav and --report cannot both be %s", r.wav)
+	case r.missed != "" && (!r.fallback.Skips() || r.IsStdout(r.missed) || r.missed == r.wav || r.missed == r.report):
+		return command.WrongCall("--missed needs --backlog skip, and a file of its own")
+	case r.receiver.Base.SampleRate%100 != 0:
+		return command.WrongCall("--rate must be a multiple of 100 Hz, not %d", r.receiver.Base.SampleRate)
 	}
 	return nil
 }
 
-// ends sets up the two sessions, and returns the codec's sample rate.
-func (r *simulateRun) ends(cmd *cobra.Command) (config sim.Config, codecRate int, err error) {
+// addEnds sets up the two sessions.
+func (r *simulateRun) addEnds() error {
 	media, codecRate, err := sim.Media(r.codec)
 	if err != nil {
-		return config, 0, wrongCall("--codec: %w", err)
+		return command.WrongCall("--codec: %w", err)
 	}
-	sender, err := r.sender.config(media)
-	if err != nil {
-		return config, 0, err
+	r.codecRate = codecRate
+	talker, listener := &r.config.Talker, &r.config.Listener
+	if *listener, err = flags.Session(&r.sender, &r.receiver, media); err != nil {
+		return err
 	}
-	receiver, err := r.receiver.config()
-	if err != nil {
-		return config, 0, err
+	talker.Sender = listener.Sender
+	if listener.Receiver.PlayBest = r.playBest; talker.Sender.Method != voxkeel.MethodN2 && !r.Given("policy") {
+		listener.Receiver.Policy = sim.PaperPolicy(talker.Sender.Method)
 	}
-	if receiver.PlayBest = r.playBest; sender.Method != voxkeel.MethodN2 && !cmd.Flags().Changed("policy") {
-		receiver.Policy = sim.PaperPolicy(sender.Method)
-	}
-	config.Talker.Sender, config.Listener = sender, voxkeel.SessionConfig{Sender: sender, Receiver: receiver}
-	config.Talker.Sender.Seed, config.Listener.Sender.Seed = 2*r.channel.seed+1, 2*r.channel.seed+2
-	config.Listener.Sender.SendSilence = false
-	return config, codecRate, nil
+	talker.Sender.Seed, listener.Sender.Seed = 2*r.channel.seed+1, 2*r.channel.seed+2
+	listener.Sender.SendSilence = false
+	return nil
 }
 
-// addNetwork sets the paths, and returns the trace's length if there is one.
-func (r *simulateRun) addNetwork(cmd *cobra.Command, config *sim.Config) (time.Duration, error) {
+// addNetwork sets the paths. A trace also gives the call its length.
+func (r *simulateRun) addNetwork() error {
 	if r.trace == "" {
 		model, err := r.channel.config()
-		config.Forward, config.Back = model.Paths(r.channel.seed)
+		r.config.Forward, r.config.Back = model.Paths(r.channel.seed)
 		r.network = describeChannel(model)
-		return 0, err
+		return err
 	}
-	in, err := openInput(cmd, r.trace)
-	if err != nil {
-		return 0, err
-	}
-	defer in.close()
-	t, err := in.readTrace()
-	if err != nil {
-		return 0, err
-	}
-	events, err := addEventsBeside(t, r.trace)
-	r.inputs, r.network = append(r.inputs, in.info, events), in.name
-	for _, e := range t.Events {
-		config.Hints = append(config.Hints, sim.Hint{At: e.At, Hint: hints.New(e.Kind, e.Value)})
-	}
-	config.Forward, config.Back = sim.Traced(t), sim.Traced(t)
-	return t.Packets[len(t.Packets)-1].End(), err
+	return r.WithInput(r.trace, func(in *command.Input) error {
+		t, err := in.ReadTrace("")
+		if err != nil {
+			return err
+		}
+		for _, hint := range playback.Hints(t.Events, 0) {
+			r.config.Hints = append(r.config.Hints, sim.Hint(hint))
+		}
+		r.config.Forward, r.config.Back, r.network = sim.Traced(t), sim.Traced(t), in.Name
+		r.config.Duration = t.Packets[len(t.Packets)-1].End()
+		return nil
+	})
 }
 
-// addSpeech sets the speech and the sample rates, and returns the length of the user's speech if there is any.
-func (r *simulateRun) addSpeech(config *sim.Config, codecRate int) (length time.Duration, err error) {
-	rate := speech.Rate
-	if config.Speech = speech.Sample(); r.speech != "" {
-		var info fs.FileInfo
-		config.Speech, info, err = readFile(r.speech, func(file io.Reader) (pcm []int16, err error) {
-			if pcm, rate, err = wav.Decode(file); err == nil && len(pcm) == 0 {
-				err = errors.New("it has no audio")
-			}
-			return pcm, err
-		})
-		if err != nil {
-			return 0, err
-		}
-		r.inputs, length = append(r.inputs, info), time.Duration(len(config.Speech))*time.Second/time.Duration(rate)
+// addSpeech sets the speech and the sample rates. The user's speech also gives the call its length.
+func (r *simulateRun) addSpeech() error {
+	speech, rate, err := r.ReadSpeech(r.speech)
+	if err != nil {
+		return err
+	}
+	if r.speech != "" {
+		r.config.Duration = time.Duration(len(speech)) * time.Second / time.Duration(rate)
 	}
 	// What is heard is at the speech's rate, so that the two can be compared.
 	if rate%100 != 0 || rate < 8000 || rate > 48000 {
-		config.Speech, rate = resample.New(rate, codecRate).Append(nil, config.Speech), codecRate
+		speech, rate = resample.New(rate, r.codecRate).Append(nil, speech), r.codecRate
 	}
-	config.Talker.Sender.SampleRate, config.Listener.Sender.SampleRate = rate, rate
-	return length, nil
+	r.config.Speech, r.config.Talker.Sender.SampleRate, r.config.Listener.Sender.SampleRate = speech, rate, rate
+	return nil
 }
 
-// play runs the call and writes its files.
-func (r *simulateRun) play(ctx context.Context, config sim.Config) (record simulateRecord, err error) {
-	var audioFile, pageFile *output
-	var audio *wav.Writer
-	rate := cmp.Or(config.Listener.Receiver.SampleRate, config.Listener.Sender.SampleRate)
-	if r.wav != "" {
-		if audioFile, err = createOutput(r.wav, r.stdout, r.inputs...); err != nil {
-			return record, err
-		}
-		defer audioFile.Discard()
-		audio = wav.NewWriter(audioFile, rate)
-		config.OnFrame = func(_ time.Duration, _ voxkeel.Frame, pcm []int16) error { return audioFile.explain(audio.Write(pcm)) }
+// addOutages cuts the paths, and sets up the fallback and the call's length. If
+// nothing else gives that, it is long enough for the call to be live again after the outages.
+func (r *simulateRun) addOutages() (err error) {
+	config := &r.config
+	end, total := r.outages.extent()
+	// At one and a half times the speed, a backlog takes twice its length to clear.
+	caughtUp := min(end+2*total+defaultSimulation/2, trace.MaxDuration)
+	if config.Duration = cmp.Or(r.duration, config.Duration, max(defaultSimulation, caughtUp)); config.Duration > trace.MaxDuration {
+		return fmt.Errorf("%s: it is longer than the limit of %v; give --duration", r.speech, trace.MaxDuration)
 	}
-	if r.report != "" {
-		if pageFile, err = createOutput(r.report, r.stdout, r.inputs...); err != nil {
-			return record, err
+	for _, outage := range r.outages {
+		if outage.Start >= config.Duration {
+			return command.WrongCall("--outage starts at %v, and the call ends at %v; give a longer --duration", outage.Start, config.Duration)
 		}
-		defer pageFile.Discard()
+		r.network += fmt.Sprintf(", down for %v at %v", outage.Length, outage.Start)
 	}
-	charts := newSimulateCharts()
-	call, err := sim.New(config)
+	config.Forward, config.Back = sim.Cut(config.Forward, r.outages...), sim.Cut(config.Back, r.outages...)
+	config.Linger = end + config.Duration
+	config.Fallback, err = r.fallback.Config()
+	return err
+}
+
+// play runs the call, writes its files and prints its figures.
+func (r *simulateRun) play() error {
+	ctx, stop := r.Interruptible()
+	defer stop()
+	audio, err := r.Create(r.wav)
+	defer audio.Discard()
+	if err := cmp.Or(err, r.CheckWritable(r.report)); err != nil {
+		return err
+	}
+	rate := cmp.Or(r.config.Listener.Receiver.SampleRate, r.config.Listener.Sender.SampleRate)
+	audio.StartWAV(rate)
+	r.config.OnFrame = audio.WriteFrame
+	call, result, err := simulation.Run(ctx, r.config)
 	if err != nil {
-		return record, err
+		return err
 	}
-	summary, err := call.Run(ctx, charts.add)
+	result.Network, result.Codec, result.DTN = r.network, strings.ToLower(r.codec), r.fallback.Mode
+	result.FEC, result.Method, result.Utility = r.sender.FEC, r.sender.Method, r.sender.Utility
+	result.WAV, result.Report = r.wav, r.report
+	if err := r.saveMissed(call, rate, result); err != nil {
+		return err
+	}
+	if err := audio.Commit(nil); err != nil {
+		return err
+	}
+	if err := r.WriteFile(r.report, result.Page().Write); err != nil {
+		return err
+	}
+	return r.Print(result, func(w io.Writer) { printResult(w, result) }, r.wav, r.report)
+}
+
+// saveMissed writes the speech that --backlog skip passed over, if there is any.
+func (r *simulateRun) saveMissed(call *sim.Call, rate int, result *simulation.Result) error {
+	if !r.fallback.Skips() {
+		return nil
+	}
+	speech, err := call.Missed(rate, func([]int16) error { return nil })
+	if speech == 0 || err != nil {
+		return err
+	}
+	usual := "missed.wav"
+	if r.wav != "" && !r.IsStdout(r.wav) {
+		usual = strings.TrimSuffix(r.wav, filepath.Ext(r.wav)) + ".missed.wav"
+	}
+	result.MissedWAV, result.SpeechSaved = cmp.Or(r.missed, usual), format.Milliseconds(speech)
+	file, err := r.Create(result.MissedWAV)
 	if err != nil {
-		return record, err
+		return err
 	}
-	record = r.record(config, summary)
-	record.Bundles = append(record.Bundles, charts.bundles.all...)
-	if err := r.saveMissed(call, rate, &record); err != nil {
-		return record, err
+	defer file.Discard()
+	file.StartWAV(rate)
+	if _, err := call.Missed(rate, file.WritePCM); err != nil {
+		return err
 	}
-	if audio != nil {
-		if err := audio.Close(); err != nil {
-			return record, audioFile.explain(err)
-		}
-		if err := audioFile.Commit(); err != nil {
-			return record, err
-		}
+	return file.Commit(nil)
+}
+
+func printResult(w io.Writer, r *simulation.Result) {
+	printRows(w, r.Rows())
+	if r.WAV == "" {
+		fmt.Fprintln(w, "audio\t--wav FILE saves it")
+	} else {
+		fmt.Fprintf(w, "audio\tin %s\n", format.Printable(r.WAV))
 	}
-	if pageFile == nil {
-		return record, nil
+	if r.MissedWAV != "" {
+		fmt.Fprintf(w, "passed over\t%.1f s of speech, in %s\n", r.SpeechSaved/1000, format.Printable(r.MissedWAV))
 	}
-	if err := charts.page(record, summary.Spells).Write(pageFile); err != nil {
-		return record, pageFile.explain(err)
+	if r.Report != "" {
+		fmt.Fprintf(w, "report\tin %s\n", format.Printable(r.Report))
 	}
-	return record, pageFile.Commit()
+}
+
+func printRows(w io.Writer, rows []report.Row) {
+	for _, row := range rows {
+		fmt.Fprintf(w, "%s\t%s\n", row.Name, strings.Join(row.Cells, "\t"))
+	}
 }

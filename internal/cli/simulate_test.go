@@ -6,6 +6,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/voxkeel/voxkeel/internal/analysis/report/simulation"
 	"github.com/voxkeel/voxkeel/internal/audio/wav"
 )
 
@@ -15,7 +16,7 @@ func TestSimulateIsRepeatableAndRepairsLoss(t *testing.T) {
 	if first.stdout != invoke(t, line).stdout || first.stdout == invoke(t, line+" --seed 2").stdout {
 		t.Error("the seed does not decide the result")
 	}
-	with, without := decoded[simulateRecord](first), decoded[simulateRecord](invoke(t, line+" --fec off"))
+	with, without := decoded[simulation.Result](first), decoded[simulation.Result](invoke(t, line+" --fec off"))
 	if with.Concealment > without.Concealment/2 || with.Recovered == 0 || without.Redundancy != 0 || *with.R <= *without.R {
 		t.Errorf("with redundancy %+v, and without %+v", with, without)
 	}
@@ -40,7 +41,7 @@ func TestSimulatedAudioStartsWithTheSpeech(t *testing.T) {
 
 func TestSimulateSaysWhenNothingArrives(t *testing.T) {
 	invoke(t, "simulate --duration 1s --delay 1m").expect(0).prints("heard nothing")
-	if r := decoded[simulateRecord](invoke(t, "simulate --duration 1s --delay 1m --json")); r.R != nil || r.Packets == 0 {
+	if r := decoded[simulation.Result](invoke(t, "simulate --duration 1s --delay 1m --json")); r.R != nil || r.Packets == 0 {
 		t.Errorf("got %+v", r)
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/voxkeel/voxkeel/internal/analysis/report/simulation"
 	"github.com/voxkeel/voxkeel/internal/audio/wav"
 	ct "github.com/voxkeel/voxkeel/internal/testutil/capturetest"
 	"github.com/voxkeel/voxkeel/internal/testutil/speechtest"
@@ -29,9 +30,9 @@ func samplesOf(t *testing.T, path string) []int16 {
 	return pcm
 }
 
-func simulated(t *testing.T, flags string) simulateRecord {
+func simulated(t *testing.T, flags string) simulation.Result {
 	t.Helper()
-	return decoded[simulateRecord](invoke(t, "simulate --json "+flags).expect(0))
+	return decoded[simulation.Result](invoke(t, "simulate --json "+flags).expect(0))
 }
 
 func TestOutageIsHeardWholeByTheWAVAlone(t *testing.T) {

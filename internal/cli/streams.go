@@ -7,13 +7,15 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/voxkeel/voxkeel/internal/analysis/capture/streams"
+	"github.com/voxkeel/voxkeel/internal/cli/command"
+	"github.com/voxkeel/voxkeel/internal/cli/flags"
+	"github.com/voxkeel/voxkeel/internal/util/format"
 )
 
 const aCapture = "a capture: a pcap, pcapng or rtpdump file, or - for standard input"
 
 func newStreams() *cobra.Command {
-	var flags captureFlags
-	var asJSON bool
+	r := &captureRun{}
 	cmd := &cobra.Command{
 		Use:   "streams CAPTURE",
 		Short: "List the RTP streams in a capture",
@@ -23,33 +25,31 @@ CAPTURE is a pcap, pcapng or rtpdump file, gzipped or not, or - for standard
 input. A stream's number is what replay --stream takes.`,
 		Example: `  voxkeel streams call.pcap
   voxkeel streams call.pcapng.gz --payload 111=opus --json`,
-		Args: oneArgument(aCapture),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			options, err := flags.options()
-			if err != nil {
+		Args: command.OneArgument(aCapture),
+		RunE: r.RunE(func(args []string) error {
+			if err := r.check(); err != nil {
 				return err
 			}
-			in, err := openInput(cmd, args[0])
-			if err != nil {
-				return err
-			}
-			defer in.close()
-			survey, err := in.survey(cmd.Context(), options)
-			if err != nil {
-				return err
-			}
-			if len(survey.Streams) == 0 {
-				note(cmd.ErrOrStderr(), "%v", in.noStreams(survey))
-			}
-			if asJSON {
-				return printJSONArray(cmd.OutOrStdout(), survey.Streams, recordOf)
-			}
-			return printStreams(cmd.OutOrStdout(), survey.Streams)
-		},
+			return r.WithInput(args[0], r.listStreams)
+		}),
 	}
-	flags.register(cmd)
-	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON in place of the table")
-	return cmd
+	r.register(cmd)
+	cmd.Flags().BoolVar(&r.JSON, "json", false, "print JSON in place of the table")
+	return flags.CompleteRest(cmd)
+}
+
+func (r *captureRun) listStreams(in *command.Input) error {
+	survey, err := r.survey(in)
+	if err != nil {
+		return err
+	}
+	if len(survey.Streams) == 0 {
+		r.Note("%v", noStreams(in, survey))
+	}
+	if r.JSON {
+		return command.PrintJSONArray(r.Stdout, survey.Streams, recordOf)
+	}
+	return r.PrintTable(func(w io.Writer) { printStreams(w, survey.Streams) })
 }
 
 // A streamName is the fields that identify a stream in JSON.
@@ -102,9 +102,9 @@ type payloadRecord struct {
 func recordOf(s *streams.Stream) streamRecord {
 	r := streamRecord{
 		streamName: nameOf(s), Decrypted: s.Decrypted > 0, Playable: s.Audible(),
-		Start: seconds(s.Start), Duration: seconds(s.End - s.Start),
-		Packets: s.Packets, Lost: s.Lost, Loss: lossPercent(s.Packets-s.Duplicates, s.Lost), Duplicates: s.Duplicates,
-		Jitter: milliseconds(s.MeanJitter), MaxJitter: milliseconds(s.MaxJitter),
+		Start: format.Seconds(s.Start), Duration: format.Seconds(s.End - s.Start),
+		Packets: s.Packets, Lost: s.Lost, Loss: lossOf(s), Duplicates: s.Duplicates,
+		Jitter: format.Milliseconds(s.MeanJitter), MaxJitter: format.Milliseconds(s.MaxJitter),
 	}
 	if first := s.Call.Streams[0]; first != s {
 		r.Continues = first.Number
@@ -115,24 +115,21 @@ func recordOf(s *streams.Stream) streamRecord {
 	return r
 }
 
-func lossPercent(received, lost int64) float64 {
-	return percent(float64(lost) / float64(received+lost))
+func lossOf(s *streams.Stream) float64 {
+	return format.PercentOf(s.Lost, s.Packets-s.Duplicates+s.Lost)
 }
 
-func printStreams(w io.Writer, all []*streams.Stream) error {
-	if len(all) == 0 {
-		return nil
-	}
-	return printTable(w, func(w io.Writer) {
+func printStreams(w io.Writer, all []*streams.Stream) {
+	if len(all) > 0 {
 		fmt.Fprintln(w, "#\tSSRC\tFROM\tTO\tSTART\tLENGTH\tPACKETS\tLOST\tJITTER/MAX\tCODEC")
-		for _, s := range all {
-			codec := codecs(s)
-			if remarks := remarks(s); remarks != "" {
-				codec += "; " + remarks
-			}
-			fmt.Fprintf(w, "%d\t0x%08X\t%v\t%v\t%.1f s\t%.1f s\t%d\t%d (%.1f%%)\t%.1f/%.1f ms\t%s\n",
-				s.Number, s.SSRC, s.Source, s.Destination, s.Start.Seconds(), (s.End - s.Start).Seconds(),
-				s.Packets, s.Lost, lossPercent(s.Packets-s.Duplicates, s.Lost), milliseconds(s.MeanJitter), milliseconds(s.MaxJitter), codec)
+	}
+	for _, s := range all {
+		codec := codecs(s)
+		if remarks := remarks(s); remarks != "" {
+			codec += "; " + remarks
 		}
-	})
+		fmt.Fprintf(w, "%d\t0x%08X\t%v\t%v\t%.1f s\t%.1f s\t%d\t%d (%.1f%%)\t%.1f/%.1f ms\t%s\n",
+			s.Number, s.SSRC, s.Source, s.Destination, s.Start.Seconds(), (s.End - s.Start).Seconds(),
+			s.Packets, s.Lost, lossOf(s), format.Milliseconds(s.MeanJitter), format.Milliseconds(s.MaxJitter), codec)
+	}
 }

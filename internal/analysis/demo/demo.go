@@ -10,13 +10,13 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel"
+	"github.com/voxkeel/voxkeel/internal/analysis/playback"
 	"github.com/voxkeel/voxkeel/internal/analysis/replay"
 	"github.com/voxkeel/voxkeel/internal/analysis/report"
 	"github.com/voxkeel/voxkeel/internal/analysis/report/call"
 	"github.com/voxkeel/voxkeel/internal/analysis/trace"
 	"github.com/voxkeel/voxkeel/internal/audio/speech"
 	"github.com/voxkeel/voxkeel/internal/audio/wav"
-	"github.com/voxkeel/voxkeel/internal/call/hints"
 )
 
 // A Result is the demo's two calls.
@@ -49,29 +49,14 @@ func Run(ctx context.Context) (Result, error) {
 	original := speech.Sample()
 	length := time.Duration(len(original)) * time.Second / speech.Rate
 	t := network(length)
-	datagrams, err := t.Datagrams(original)
-	if err != nil {
-		return Result{}, err
-	}
 	var ours, fixed []int16
-	config := replay.Config{
-		Receiver: voxkeel.ReceiverConfig{SampleRate: trace.Rate, NetworkDelay: t.LeastDelay()},
-		OnFrame:  func(_ time.Duration, _ voxkeel.Frame, pcm []int16) error { ours = append(ours, pcm...); return nil },
-	}
-	start := t.Packets[t.Arrivals()[0]].Arrival()
-	for _, e := range t.Events {
-		config.Hints = append(config.Hints, replay.Hint{At: e.At - start, Hint: hints.New(e.Kind, e.Value)})
-	}
+	config := playback.TraceConfig(t, voxkeel.ReceiverConfig{NetworkDelay: t.LeastDelay()})
+	config.OnFrame = func(_ time.Duration, _ voxkeel.Frame, pcm []int16) error { ours = append(ours, pcm...); return nil }
 	recorder, err := call.NewRecorder(config, func(pcm []int16) { fixed = append(fixed, pcm...) })
 	if err != nil {
 		return Result{}, err
 	}
-	for at, datagram := range datagrams {
-		if err := recorder.Push(ctx, at, datagram); err != nil {
-			return Result{}, err
-		}
-	}
-	summary, err := recorder.Finish(ctx)
+	summary, err := playback.Trace(ctx, t, original, recorder)
 	if err != nil {
 		return Result{}, err
 	}

@@ -1,5 +1,3 @@
-// Package wiretap saves what arrives in a live call. Its types are not safe for
-// concurrent use, and keep the first error in writing until the end.
 package wiretap
 
 import (
@@ -24,12 +22,12 @@ const (
 	hopLimit   = 64
 	sipPort    = 5060
 
-	// Strangers' packets are of use in finding a fault, but must not fill the disk.
+	// Packets from other hosts are of use in finding a fault, but must not fill the disk.
 	mostRefusedBytes = 16 << 20
 )
 
-// A Pcap writes a capture in which SRTP has been decrypted.
-type Pcap struct {
+// A pcapWriter writes a capture in which SRTP has been decrypted. It keeps the first error until the end.
+type pcapWriter struct {
 	file    *bufio.Writer
 	writer  *pcapgo.Writer
 	buffer  gopacket.SerializeBuffer
@@ -39,9 +37,8 @@ type Pcap struct {
 	err     error
 }
 
-// NewPcap starts a capture.
-func NewPcap(w io.Writer) *Pcap {
-	p := &Pcap{file: bufio.NewWriter(w), buffer: gopacket.NewSerializeBuffer(), callID: rand.Text()}
+func newPcapWriter(w io.Writer) *pcapWriter {
+	p := &pcapWriter{file: bufio.NewWriter(w), buffer: gopacket.NewSerializeBuffer(), callID: rand.Text()}
 	p.writer = pcapgo.NewWriter(p.file)
 	p.err = p.writer.WriteFileHeader(snapLength, layers.LinkTypeRaw)
 	return p
@@ -52,8 +49,8 @@ var (
 	secureProfile = regexp.MustCompile(`RTP/SAVP`)
 )
 
-// Describe adds our SDP, without its key, in a made-up SIP message. Readers learn the payload types from it.
-func (p *Pcap) Describe(at time.Time, local, remote netip.Addr, description []byte) {
+// describe adds our SDP, without its key, in a made-up SIP message. Readers learn the payload types from it.
+func (p *pcapWriter) describe(at time.Time, local, remote netip.Addr, description []byte) {
 	p.local = local
 	plain := secureProfile.ReplaceAll(keyLine.ReplaceAll(description, nil), []byte("RTP/AVP"))
 	message := fmt.Appendf(nil, "INVITE sip:peer@voxkeel.invalid SIP/2.0\r\nVia: SIP/2.0/UDP voxkeel.invalid;branch=z9hG4bK%s\r\n"+
@@ -63,8 +60,8 @@ func (p *Pcap) Describe(at time.Time, local, remote netip.Addr, description []by
 	p.write(at, netip.AddrPortFrom(local, sipPort), netip.AddrPortFrom(remote, sipPort), message)
 }
 
-// Add adds a datagram: decrypted if it was the peer's, and otherwise as it came.
-func (p *Pcap) Add(arrival live.Arrival) {
+// add adds a datagram: decrypted if it was the peer's, and otherwise as it came.
+func (p *pcapWriter) add(arrival live.Arrival) {
 	payload, to := arrival.Packet, arrival.To
 	if payload == nil {
 		const headerBytes = 64
@@ -79,7 +76,7 @@ func (p *Pcap) Add(arrival live.Arrival) {
 	p.write(arrival.Time, arrival.From, to, payload)
 }
 
-func (p *Pcap) write(at time.Time, from, to netip.AddrPort, payload []byte) {
+func (p *pcapWriter) write(at time.Time, from, to netip.AddrPort, payload []byte) {
 	source, destination := from.Addr().As16(), to.Addr().As16()
 	var network interface {
 		gopacket.NetworkLayer
@@ -95,6 +92,3 @@ func (p *Pcap) write(at time.Time, from, to netip.AddrPort, payload []byte) {
 		p.err = p.writer.WritePacket(gopacket.CaptureInfo{Timestamp: at, CaptureLength: len(frame), Length: len(frame)}, frame)
 	}
 }
-
-// Flush writes out what is buffered, and returns the first error.
-func (p *Pcap) Flush() error { return cmp.Or(p.err, p.file.Flush()) }

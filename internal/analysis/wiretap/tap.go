@@ -1,0 +1,126 @@
+// Package wiretap saves what arrives in a live call, as a capture and for a report.
+package wiretap
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"encoding/gob"
+	"errors"
+	"io"
+	"math"
+	"os"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/voxkeel/voxkeel"
+	"github.com/voxkeel/voxkeel/internal/analysis/replay"
+	"github.com/voxkeel/voxkeel/internal/analysis/report/call"
+	"github.com/voxkeel/voxkeel/internal/call/phone"
+	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
+	"github.com/voxkeel/voxkeel/live"
+	"github.com/voxkeel/voxkeel/quality"
+)
+
+// A report leaves out the hints after this many.
+const maxReported = 10_000
+
+// A Tap follows one call. It is safe for concurrent use until the call has
+// ended, and keeps any error in writing until then.
+type Tap struct {
+	mu      sync.Mutex
+	capture *pcapWriter // nil without a capture
+
+	// The rest is for the report.
+	log     *os.File // of loggedPackets; nil without a report
+	buffer  *bufio.Writer
+	encoder *gob.Encoder
+	first   time.Time // of the first packet
+	codec   quality.Codec
+	hints   []replay.Hint
+	formats []voxkeel.Format
+}
+
+// A loggedPacket is the peer's RTP, and its time from the first.
+type loggedPacket struct {
+	At     time.Duration
+	Packet []byte
+}
+
+// New returns a tap that writes a capture to one empty file, and keeps the
+// packets for a report in another. Either may be nil.
+func New(capture, log *os.File) *Tap {
+	t := &Tap{log: log, buffer: bufio.NewWriter(log)}
+	t.encoder = gob.NewEncoder(t.buffer)
+	if capture != nil {
+		t.capture = newPcapWriter(capture)
+	}
+	return t
+}
+
+// Agreed takes each agreement, before any packet that follows it.
+func (t *Tap) Agreed(state phone.State) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.capture != nil {
+		t.capture.describe(time.Now(), state.Path.Local, state.Path.Remote, state.Description)
+	}
+	if t.formats == nil {
+		info := state.Media.Send[0].Codec.Info()
+		t.codec, _ = quality.CodecNamed(info.Name, info.SampleRate)
+	}
+	for _, f := range state.Media.Receive {
+		if !slices.ContainsFunc(t.formats, func(known voxkeel.Format) bool { return known.PayloadType == f.PayloadType }) {
+			t.formats = append(t.formats, f)
+		}
+	}
+}
+
+// Arrived is for [live.Config.OnArrival].
+func (t *Tap) Arrived(arrival live.Arrival) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.capture != nil {
+		t.capture.add(arrival)
+	}
+	if t.log != nil && arrival.Packet != nil && !feedback.IsRTCP(arrival.Packet) {
+		t.first = cmp.Or(t.first, arrival.Time)
+		_ = t.encoder.Encode(loggedPacket{arrival.Time.Sub(t.first), arrival.Packet}) // the buffer keeps its first error
+	}
+}
+
+// Hinted takes a hint that the call's receiver has been given.
+func (t *Tap) Hinted(at time.Time, hint voxkeel.Hint) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.log != nil && len(t.hints) < maxReported {
+		t.hints = append(t.hints, replay.Hint{At: at.Sub(cmp.Or(t.first, at)), Hint: hint})
+	}
+}
+
+// FlushCapture writes out the rest of the capture, and returns the first error in it.
+func (t *Tap) FlushCapture() error { return cmp.Or(t.capture.err, t.capture.file.Flush()) }
+
+// WriteReport plays the packets again through such a receiver, and writes the page.
+func (t *Tap) WriteReport(w io.Writer, receiver voxkeel.ReceiverConfig, about call.About) error {
+	receiver.Formats = t.formats
+	recorder, err := call.NewRecorder(replay.Config{Receiver: receiver, Hints: t.hints, Codec: t.codec}, nil)
+	if err := cmp.Or(err, t.buffer.Flush()); err != nil {
+		return err
+	}
+	ctx := context.Background() // Ctrl-C may have ended the call, and its report is still wanted
+	for log := gob.NewDecoder(io.NewSectionReader(t.log, 0, math.MaxInt64)); err == nil; {
+		var p loggedPacket
+		if err = log.Decode(&p); err == nil {
+			err = recorder.Push(ctx, p.At, p.Packet)
+		}
+	}
+	if !errors.Is(err, io.EOF) {
+		return err
+	}
+	if _, err := recorder.Finish(ctx); err != nil {
+		return err
+	}
+	return recorder.Page(about).Write(w)
+}

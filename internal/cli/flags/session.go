@@ -1,0 +1,125 @@
+package flags
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/voxkeel/voxkeel"
+	"github.com/voxkeel/voxkeel/internal/analysis/replay"
+	"github.com/voxkeel/voxkeel/internal/cli/command"
+	"github.com/voxkeel/voxkeel/internal/util/problem"
+	"github.com/voxkeel/voxkeel/playout"
+	"github.com/voxkeel/voxkeel/quality"
+)
+
+// flagOf names the flag behind each of the library's settings.
+var flagOf = map[problem.Setting]string{
+	"SampleRate": "--rate", "MinDelay": "--min-delay", "MaxDelay": "--max-delay", "NetworkDelay": "--network-delay",
+	"MaxRate": "--max-rate", "MinRate": "--min-rate",
+}
+
+// Receiver sets up a [voxkeel.Receiver].
+type Receiver struct {
+	Policy, Profile, Conceal string
+	Base                     voxkeel.ReceiverConfig
+}
+
+// Register adds all of the flags to a command.
+func (f *Receiver) Register(cmd *cobra.Command) {
+	f.RegisterPlayout(cmd)
+	cmd.Flags().DurationVar(&f.Base.NetworkDelay, "network-delay", f.Base.NetworkDelay, "one-way delay of the fastest packet")
+	cmd.Flags().IntVar(&f.Base.SampleRate, "rate", 0, "sample rate of the audio, from 8000 to 48000 `HZ` (default the codec's)")
+	Complete(cmd, "rate", "8000", "16000", "44100", "48000")
+}
+
+// RegisterPlayout adds only the flags about playout and concealment.
+func (f *Receiver) RegisterPlayout(cmd *cobra.Command) {
+	f.Base.NetworkDelay = replay.DefaultNetworkDelay
+	set := cmd.Flags()
+	set.StringVar(&f.Policy, "policy", playout.Names()[0],
+		"playout policy, as `NAME[:KEY=VALUE]...`, such as fixed:delay=120ms; one of "+strings.Join(playout.Names(), ", "))
+	set.StringVar(&f.Profile, "profile", f.Base.Profile.String(), "what delay costs, by `NAME`: conversation, low-latency or clear")
+	set.StringVar(&f.Conceal, "conceal", f.Base.Concealment.String(), "what fills a gap, by `NAME`: auto, silence, waveform or wsola")
+	set.DurationVar(&f.Base.MinDelay, "min-delay", 0, "least playout delay, such as 40ms")
+	set.DurationVar(&f.Base.MaxDelay, "max-delay", 0, "greatest playout delay; speech that is later is dropped (default none)")
+	Complete(cmd, "policy", playout.Names()...)
+	Complete(cmd, "profile", "conversation", "low-latency", "clear")
+	Complete(cmd, "conceal", "auto", "silence", "waveform", "wsola")
+}
+
+// Config returns the settings with a policy of their own, or a wrong call.
+func (f *Receiver) Config() (config voxkeel.ReceiverConfig, err error) {
+	config = f.Base
+	if err := config.Profile.UnmarshalText([]byte(f.Profile)); err != nil {
+		return config, command.WrongCall("--profile: %w", err)
+	}
+	if err := config.Concealment.UnmarshalText([]byte(f.Conceal)); err != nil {
+		return config, command.WrongCall("--conceal: %w", err)
+	}
+	config.NetworkDelay = cmp.Or(config.NetworkDelay, time.Nanosecond) // to the receiver, zero means the default
+	if _, err := voxkeel.NewReceiver(config); err != nil {
+		return config, command.WrongCall("%s", problem.Describe(err, flagOf))
+	}
+	if config.Policy, err = playout.Parse(f.Policy, config.Profile); err != nil {
+		return config, command.WrongCall("--policy: %w", err)
+	}
+	return config, nil
+}
+
+var utilityNames = []string{quality.Interactive: "f1", quality.Echoing: "f2", quality.EchoFree: "f3"}
+
+// Sender sets up a [voxkeel.Sender].
+type Sender struct {
+	FEC, Method, Utility string
+	minRate, maxRate     BitRate
+	sendSilence          bool
+}
+
+// Register adds all of the flags to a command.
+func (f *Sender) Register(cmd *cobra.Command) {
+	f.RegisterControl(cmd)
+	cmd.Flags().BoolVar(&f.sendSilence, "send-silence", false, "send pauses as audio, not as comfort noise")
+}
+
+// RegisterControl adds only the flags about the rate and the redundancy.
+func (f *Sender) RegisterControl(cmd *cobra.Command) {
+	set := cmd.Flags()
+	set.StringVar(&f.FEC, "fec", voxkeel.FECAuto.String(), "the `KIND` of redundancy that loss may call for: auto, off, red or rs")
+	set.StringVar(&f.Method, "method", voxkeel.MethodN2.String(), "how redundancy and delay are chosen, by `NAME`: n2 (together), n1, o1 or o2")
+	set.StringVar(&f.Utility, "utility", utilityNames[0], "what delay costs in that choice, by `NAME`: f1 (quick turns), f2 (some echo) or f3 (no echo)")
+	set.Var(&f.maxRate, "max-rate", "greatest `RATE` in bits a second, with headers (default 160k)")
+	set.Var(&f.minRate, "min-rate", "`RATE` to keep whatever the loss, for a link whose loss is not congestion")
+	Complete(cmd, "fec", "auto", "off", "red", "rs")
+	Complete(cmd, "method", "n2", "n1", "o1", "o2")
+	Complete(cmd, "utility", utilityNames...)
+}
+
+// Config returns the settings for a call with that media, or a wrong call.
+func (f *Sender) Config(media voxkeel.Media) (voxkeel.SenderConfig, error) {
+	config := voxkeel.SenderConfig{Media: media, MinRate: int(f.minRate), MaxRate: int(f.maxRate), SendSilence: f.sendSilence}
+	if err := config.FEC.UnmarshalText([]byte(f.FEC)); err != nil {
+		return config, command.WrongCall("--fec: %w", err)
+	}
+	if err := config.Method.UnmarshalText([]byte(f.Method)); err != nil {
+		return config, command.WrongCall("--method: %w", err)
+	}
+	if config.Utility = quality.Utility(slices.Index(utilityNames, f.Utility)); config.Utility < 0 {
+		return config, command.WrongCall("--utility: unknown utility %q: want f1, f2 or f3", f.Utility)
+	}
+	if _, err := voxkeel.NewSender(config); err != nil {
+		return config, command.WrongCall("%s", problem.Describe(err, flagOf))
+	}
+	return config, nil
+}
+
+// Session returns the settings of both directions of a call with that media, or a wrong call.
+func Session(sender *Sender, receiver *Receiver, media voxkeel.Media) (config voxkeel.SessionConfig, err error) {
+	if config.Sender, err = sender.Config(media); err == nil {
+		config.Receiver, err = receiver.Config()
+	}
+	return config, err
+}
