@@ -16,7 +16,11 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/voxkeel/voxkeel/internal/cli/calls"
+	"github.com/voxkeel/voxkeel/internal/cli/captures"
 	"github.com/voxkeel/voxkeel/internal/cli/command"
+	"github.com/voxkeel/voxkeel/internal/cli/dtn"
+	"github.com/voxkeel/voxkeel/internal/cli/simulate"
 	"github.com/voxkeel/voxkeel/internal/util/problem"
 )
 
@@ -61,15 +65,15 @@ func newRoot() *cobra.Command {
 	}
 	root.SetVersionTemplate("voxkeel {{.Version}}\n")
 	root.AddCommand(
-		newDemo(),
-		newReplay(),
-		newStreams(),
-		newCompare(),
-		newSimulate(),
-		newCall(),
-		newAnswer(),
-		newRelay(),
-		newDTN(),
+		simulate.NewDemo(),
+		captures.NewReplay(),
+		captures.NewStreams(),
+		captures.NewCompare(),
+		simulate.NewSimulate(),
+		calls.NewCall(),
+		calls.NewAnswer(),
+		calls.NewRelay(),
+		dtn.NewDTN(),
 		newCompletion(),
 	)
 	root.SetHelpCommand(newHelp())

@@ -1,4 +1,4 @@
-package cli
+package calls
 
 import (
 	"encoding/json"
@@ -21,7 +21,8 @@ import (
 // No scraper needs longer, and an idle one must not keep a socket from the calls.
 const httpTimeout = 10 * time.Second
 
-func newRelay() *cobra.Command {
+// NewRelay returns the relay command.
+func NewRelay() *cobra.Command {
 	r := &relayRun{}
 	cmd := &cobra.Command{
 		Use:   "relay --to SIP-URI",

@@ -1,4 +1,4 @@
-package cli
+package captures
 
 import (
 	"cmp"
@@ -29,7 +29,8 @@ type compareRun struct {
 	contest         compare.Options
 }
 
-func newCompare() *cobra.Command {
+// NewCompare returns the compare command.
+func NewCompare() *cobra.Command {
 	c := &compareRun{}
 	cmd := &cobra.Command{
 		Use:   "compare FILE...",

@@ -1,4 +1,5 @@
-package cli
+// Package calls has the commands that make, answer and relay SIP calls.
+package calls
 
 import (
 	"cmp"

@@ -1,4 +1,4 @@
-package cli
+package calls
 
 import (
 	"cmp"
@@ -30,7 +30,8 @@ type answerRun struct {
 	failure  error
 }
 
-func newAnswer() *cobra.Command {
+// NewAnswer returns the answer command.
+func NewAnswer() *cobra.Command {
 	r := &answerRun{}
 	cmd := &cobra.Command{
 		Use:   "answer",

@@ -1,4 +1,4 @@
-package cli
+package simulate
 
 import (
 	"fmt"
@@ -55,7 +55,8 @@ type demoVersion struct {
 	WAV string `json:"wav"`
 }
 
-func newDemo() *cobra.Command {
+// NewDemo returns the demo command.
+func NewDemo() *cobra.Command {
 	d := &demoRun{}
 	cmd := &cobra.Command{
 		Use:   "demo",

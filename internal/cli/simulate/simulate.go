@@ -1,4 +1,5 @@
-package cli
+// Package simulate has the commands that run calls through made-up networks: simulate and demo.
+package simulate
 
 import (
 	"cmp"
@@ -43,7 +44,8 @@ type simulateRun struct {
 	network   string // describes it
 }
 
-func newSimulate() *cobra.Command {
+// NewSimulate returns the simulate command.
+func NewSimulate() *cobra.Command {
 	r := &simulateRun{}
 	cmd := &cobra.Command{
 		Use:   "simulate",

@@ -1,4 +1,5 @@
-package cli
+// Package captures has the commands that read captures and traces: streams, replay and compare.
+package captures
 
 import (
 	"bytes"

@@ -1,4 +1,4 @@
-package cli
+package captures
 
 import (
 	"cmp"
@@ -27,7 +27,8 @@ type replayRun struct {
 	all            bool
 }
 
-func newReplay() *cobra.Command {
+// NewReplay returns the replay command.
+func NewReplay() *cobra.Command {
 	r := &replayRun{}
 	cmd := &cobra.Command{
 		Use:   "replay CAPTURE|TRACE",

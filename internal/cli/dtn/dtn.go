@@ -1,4 +1,5 @@
-package cli
+// Package dtn has the command that runs a bundle node.
+package dtn
 
 import (
 	"cmp"
@@ -32,7 +33,8 @@ type dtnRun struct {
 	queue       bool
 }
 
-func newDTN() *cobra.Command {
+// NewDTN returns the dtn command.
+func NewDTN() *cobra.Command {
 	var r dtnRun
 	cmd := &cobra.Command{
 		Use:   "dtn",

@@ -1,4 +1,4 @@
-package cli
+package dtn
 
 import (
 	"encoding/json"

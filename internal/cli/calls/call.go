@@ -1,4 +1,4 @@
-package cli
+package calls
 
 import (
 	"context"
@@ -21,7 +21,8 @@ type callRun struct {
 	ring time.Duration
 }
 
-func newCall() *cobra.Command {
+// NewCall returns the call command.
+func NewCall() *cobra.Command {
 	r := &callRun{}
 	cmd := &cobra.Command{
 		Use:   "call SIP-URI",

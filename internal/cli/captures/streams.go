@@ -1,4 +1,4 @@
-package cli
+package captures
 
 import (
 	"fmt"
@@ -14,7 +14,8 @@ import (
 
 const aCapture = "a capture: a pcap, pcapng or rtpdump file, or - for standard input"
 
-func newStreams() *cobra.Command {
+// NewStreams returns the streams command.
+func NewStreams() *cobra.Command {
 	r := &captureRun{}
 	cmd := &cobra.Command{
 		Use:   "streams CAPTURE",
