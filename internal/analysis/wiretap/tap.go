@@ -10,7 +10,6 @@ import (
 	"io"
 	"math"
 	"os"
-	"slices"
 	"sync"
 	"time"
 
@@ -23,7 +22,7 @@ import (
 	"github.com/voxkeel/voxkeel/quality"
 )
 
-// A report leaves out the hints after this many.
+// A report heeds no more hints than this, and no more agreements.
 const maxReported = 10_000
 
 // A Tap follows one call. It is safe for concurrent use until the call has
@@ -39,13 +38,14 @@ type Tap struct {
 	first   time.Time // of the first packet
 	codec   quality.Codec
 	hints   []replay.Hint
-	formats []voxkeel.Format
+	formats [][]voxkeel.Format // of each agreement
 }
 
-// A loggedPacket is the peer's RTP, and its time from the first.
+// A loggedPacket is the peer's RTP, its time from the first, and how many agreements came before it.
 type loggedPacket struct {
-	At     time.Duration
-	Packet []byte
+	Agreements int
+	At         time.Duration
+	Packet     []byte
 }
 
 // New returns a tap that writes a capture to one empty file, and keeps the
@@ -70,10 +70,8 @@ func (t *Tap) Agreed(state phone.State) {
 		info := state.Media.Send[0].Codec.Info()
 		t.codec, _ = quality.CodecNamed(info.Name, info.SampleRate)
 	}
-	for _, f := range state.Media.Receive {
-		if !slices.ContainsFunc(t.formats, func(known voxkeel.Format) bool { return known.PayloadType == f.PayloadType }) {
-			t.formats = append(t.formats, f)
-		}
+	if len(t.formats) < maxReported {
+		t.formats = append(t.formats, state.Media.Receive)
 	}
 }
 
@@ -86,7 +84,7 @@ func (t *Tap) Arrived(arrival live.Arrival) {
 	}
 	if t.log != nil && arrival.Packet != nil && !feedback.IsRTCP(arrival.Packet) {
 		t.first = cmp.Or(t.first, arrival.Time)
-		_ = t.encoder.Encode(loggedPacket{arrival.Time.Sub(t.first), arrival.Packet}) // the buffer keeps its first error
+		_ = t.encoder.Encode(loggedPacket{len(t.formats), arrival.Time.Sub(t.first), arrival.Packet}) // the buffer keeps its first error
 	}
 }
 
@@ -102,17 +100,20 @@ func (t *Tap) Hinted(at time.Time, hint voxkeel.Hint) {
 // FlushCapture writes out the rest of the capture, and returns the first error in it.
 func (t *Tap) FlushCapture() error { return cmp.Or(t.capture.err, t.capture.file.Flush()) }
 
-// WriteReport plays the packets again through such a receiver, and writes the page.
+// WriteReport plays the packets again through such a receiver, each by the
+// meaning that its payload type had when it came, and writes the page.
 func (t *Tap) WriteReport(w io.Writer, receiver voxkeel.ReceiverConfig, about call.About) error {
-	receiver.Formats = t.formats
 	recorder, err := call.NewRecorder(replay.Config{Receiver: receiver, Hints: t.hints, Codec: t.codec}, nil)
 	if err := cmp.Or(err, t.buffer.Flush()); err != nil {
 		return err
 	}
 	ctx := context.Background() // Ctrl-C may have ended the call, and its report is still wanted
-	for log := gob.NewDecoder(io.NewSectionReader(t.log, 0, math.MaxInt64)); err == nil; {
+	for log, agreed := gob.NewDecoder(io.NewSectionReader(t.log, 0, math.MaxInt64)), 0; err == nil; {
 		var p loggedPacket
-		if err = log.Decode(&p); err == nil {
+		for err = log.Decode(&p); err == nil && agreed < p.Agreements; agreed++ {
+			err = recorder.AddFormats(t.formats[agreed])
+		}
+		if err == nil {
 			err = recorder.Push(ctx, p.At, p.Packet)
 		}
 	}
