@@ -2,9 +2,11 @@ package demo
 
 import (
 	"bytes"
+	"slices"
 	"testing"
 	"time"
 
+	"github.com/voxkeel/voxkeel/internal/analysis/report"
 	"github.com/voxkeel/voxkeel/internal/audio/speech"
 	"github.com/voxkeel/voxkeel/internal/audio/wav"
 	"github.com/voxkeel/voxkeel/playout"
@@ -43,6 +45,13 @@ func TestBothReceiversGetTheSameCallEveryTime(t *testing.T) {
 	}
 	if ours.Concealed >= fixed.Concealed || ours.Stats.PacketsDiscarded >= fixed.Stats.PacketsDiscarded {
 		t.Errorf("Voxkeel is no better than the fixed buffer: %+v and %+v", ours.Stats, fixed.Stats)
+	}
+	// The report rates the silent buffer's gaps as if they were concealed, and so must agree with the buffer that conceals them.
+	if lead, rated := first.Alike.Rows[0].Cells, first.Figures.Rows[1].Cells; !slices.Equal(lead, rated) {
+		t.Errorf("with concealment the ratings are %v, and the report expects %v", lead, rated)
+	}
+	if table, _ := first.Page.Sections[0].Parts[1].(report.Table); table.Title != first.Alike.Title {
+		t.Errorf("the page starts with %+v", first.Page.Sections[0])
 	}
 	second, err := Run(t.Context())
 	if err != nil {

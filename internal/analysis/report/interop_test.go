@@ -31,11 +31,11 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-// openDemo turns to the demo's second part, which is the report of a call.
+// openDemo turns to the charts of the demo's first call.
 func openDemo(t *testing.T) tab {
 	page := open(t, must(demo.Run(t.Context())).Page)
 	page.await(`window.line = timelines.get(sections[2])`)
-	page.run(`window.outage = timelines.get(sections[0]); window.audios = line.players.audios; sections[2].scrollIntoView()`)
+	page.run(`window.outage = timelines.get(sections[4]); window.audios = line.players.audios; sections[2].scrollIntoView()`)
 	page.await(`audios.length === 3 && [...audios].every((a) => a.duration > 24)`)
 	return page
 }
