@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel"
-	"github.com/voxkeel/voxkeel/codec"
 	"github.com/voxkeel/voxkeel/internal/analysis/trace"
 	"github.com/voxkeel/voxkeel/internal/call/hints"
 	"github.com/voxkeel/voxkeel/playout"
@@ -52,7 +51,7 @@ func play(t *trace.Trace, arrivals []int, policy playout.Policy) (delays, gaps [
 	}
 	p.receiver, err = voxkeel.NewReceiver(voxkeel.ReceiverConfig{
 		SampleRate: trace.Rate,
-		Codecs:     map[uint8]codec.Codec{standInType: new(standIn)},
+		Formats:    []voxkeel.Format{{PayloadType: standInType, Codec: new(standIn)}},
 		Policy:     &p.decisionLog,
 		OnPacket:   p.settle,
 

@@ -153,7 +153,7 @@ func TestDigitWithoutItsEndIsReported(t *testing.T) {
 	packets := sender.Send(reading[:50]...)
 	sender.PayloadType, sender.Step = 101, 0
 	packets = append(packets, sender.Send([]byte{11, 10, 0, 160}, []byte{11, 10, 1, 64})...)
-	_, s := play(t, Config{Receiver: voxkeel.ReceiverConfig{DigitTypes: map[uint8]int{101: 8000}}}, packets)
+	_, s := play(t, Config{Receiver: voxkeel.ReceiverConfig{Formats: []voxkeel.Format{{PayloadType: 101, Kind: voxkeel.FormatDigits}}}}, packets)
 	if want := []Digit{{"#", time.Second, 40 * ms}}; !slices.Equal(s.Digits, want) {
 		t.Errorf("got %v", s.Digits)
 	}

@@ -22,10 +22,11 @@ const (
 	Digits       // RFC 4733
 	ComfortNoise // RFC 3389
 	Redundancy   // RFC 2198
+	Parity       // our Reed-Solomon blocks, which travel in redundancy
 )
 
 func (k Kind) String() string {
-	return [...]string{"other", "voice", "video", "digits", "comfort noise", "redundancy"}[k]
+	return [...]string{"other", "voice", "video", "digits", "comfort noise", "redundancy", "parity"}[k]
 }
 
 // A Format is what an rtpmap line says of a payload type. It is comparable.
@@ -84,10 +85,14 @@ var known = func() map[string]Format {
 	add(Digits, 0, events)
 	add(ComfortNoise, 0, noise)
 	add(Redundancy, 0, red)
+	add(Parity, 0, "x-voxkeel-rs")
 	add(Video, videoClock, "H261", "H263", "H264", "H265", "VP8", "VP9", "AV1")
 	add(Other, 0, "rtx", "ulpfec", "flexfec", "flexfec-03", "t140")
 	return formats
 }()
+
+// RED is the format of redundant audio, on any clock.
+var RED = known[red]
 
 // static is the table of RFC 3551.
 var static = [...]string{

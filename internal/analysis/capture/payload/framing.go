@@ -1,9 +1,8 @@
 package payload
 
 import (
-	"encoding/binary"
-
 	"github.com/voxkeel/voxkeel/codec/opus"
+	"github.com/voxkeel/voxkeel/internal/rtp/fec"
 )
 
 // A framing is the size of the frames of a codec with a constant bit rate.
@@ -125,28 +124,12 @@ func ilbcTicks(payload []byte) (int, bool) {
 	return 0, false
 }
 
-// Primary returns the newest block of an RFC 2198 payload, and its type.
-func Primary(payload []byte) (payloadType uint8, block []byte, ok bool) {
-	const follows, headerBytes, lengthMask = 0x80, 4, 0x3ff
-	older := 0
-	for len(payload) > headerBytes && payload[0]&follows != 0 {
-		older += int(binary.BigEndian.Uint16(payload[2:]) & lengthMask)
-		payload = payload[headerBytes:]
-	}
-	if len(payload) <= older || payload[0]&follows != 0 {
-		return 0, nil, false
-	}
-	return payload[0], payload[1+older:], true
-}
-
 // hasRedundancy reports whether a payload is RFC 2198 with an older block that
 // lies a whole number of 5 ms back at any usual rate.
 func hasRedundancy(payload []byte) bool {
-	if _, _, ok := Primary(payload); !ok || payload[0]&0x80 == 0 {
-		return false
-	}
-	offset := binary.BigEndian.Uint16(payload[1:]) >> 2
-	return offset > 0 && offset%40 == 0
+	var room [4]fec.Block
+	blocks, err := fec.ParseRED(room[:0], payload)
+	return err == nil && blocks[0].Offset > 0 && blocks[0].Offset%40 == 0
 }
 
 // isDigit reports whether a payload is one RFC 4733 event of a keypad.

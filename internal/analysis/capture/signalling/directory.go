@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/voxkeel/voxkeel/internal/analysis/capture"
+	"github.com/voxkeel/voxkeel/internal/analysis/capture/payload"
 	"github.com/voxkeel/voxkeel/internal/analysis/capture/secure"
 )
 
@@ -130,6 +131,14 @@ type Match struct {
 
 	// Loose is set if only a port matched.
 	Loose bool
+}
+
+// Format returns what the descriptions say of a payload type.
+func (m Match) Format(payloadType uint8) (payload.Format, bool) {
+	if format, ok := m.Receiver.Format(payloadType); ok {
+		return format, true
+	}
+	return m.Sender.Format(payloadType)
 }
 
 // Find returns the latest descriptions of a stream.

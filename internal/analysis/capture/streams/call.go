@@ -84,7 +84,7 @@ func (s *Stream) conflicts(other *Stream) bool {
 		return true
 	}
 	return slices.ContainsFunc(s.Tracks, func(t *Track) bool {
-		twin := other.track(t.PayloadType)
-		return twin != nil && twin.Format.Name != t.Format.Name && !twin.Format.Unknown() && !t.Format.Unknown()
+		twin := other.track(t.PayloadType, other.lastFrame)
+		return t.since == s.firstFrame && twin != nil && twin.Format.Name != t.Format.Name && !twin.Format.Unknown() && !t.Format.Unknown()
 	})
 }

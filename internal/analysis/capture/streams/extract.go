@@ -1,11 +1,13 @@
 package streams
 
 import (
+	"context"
 	"errors"
 	"io"
 	"slices"
 	"time"
 
+	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/internal/analysis/capture"
 	"github.com/voxkeel/voxkeel/internal/analysis/capture/payload"
 	"github.com/voxkeel/voxkeel/internal/analysis/capture/secure"
@@ -21,12 +23,31 @@ type Datagram struct {
 
 	// Last is set for the call's last packet.
 	Last bool
+
+	formats []voxkeel.Format // that have a new meaning from this packet on
+}
+
+// Play gives the packet to a player, after any new formats.
+func (d Datagram) Play(ctx context.Context, to Player) error {
+	// One at a time, since a type may have changed twice.
+	for _, f := range d.formats {
+		if err := to.AddFormats([]voxkeel.Format{f}); err != nil {
+			return err
+		}
+	}
+	return to.Push(ctx, d.At, d.Bytes)
+}
+
+// A Player plays the packets of one call.
+type Player interface {
+	AddFormats([]voxkeel.Format) error
+	Push(ctx context.Context, at time.Duration, datagram []byte) error
 }
 
 // A feed is a stream that is being extracted.
 type feed struct {
 	*Stream
-	blind  map[uint8]uint8
+	plan   *plan // the call's
 	opener secure.Opener
 	last   int64 // the call's last frame
 }
@@ -36,9 +57,9 @@ type feed struct {
 func Extract(r *capture.Reader, calls []*Call, take func(Datagram) error) error {
 	feeds := map[key]*feed{}
 	for _, c := range calls {
-		blind, last := c.plan().blind, c.lastFrame()
+		plan, last := c.plan(), c.lastFrame()
 		for _, s := range c.Streams {
-			f := &feed{Stream: s, blind: blind, last: last}
+			f := &feed{Stream: s, plan: plan, last: last}
 			if s.Decrypted > 0 {
 				f.opener.Add(s.opener.Keys())
 			}
@@ -68,7 +89,8 @@ func Extract(r *capture.Reader, calls []*Call, take func(Datagram) error) error 
 		if p.Frame == f.lastFrame {
 			delete(feeds, f.key())
 		}
-		if err := take(Datagram{Call: f.Call, At: p.At, Bytes: f.prepare(buffer, h, p), Last: p.Frame == f.last}); err != nil {
+		d := Datagram{Call: f.Call, At: p.At, Bytes: f.prepare(buffer, h, p), formats: f.plan.changesBy(p.Frame), Last: p.Frame == f.last}
+		if err := take(d); err != nil {
 			return err
 		}
 	}
@@ -82,7 +104,7 @@ func (f *feed) prepare(buffer []byte, h header, p *capture.Packet) []byte {
 			return plain
 		}
 	}
-	t := f.track(h.payloadType)
+	t := f.track(h.payloadType, p.Frame)
 	if p.Missing == 0 && !f.encrypted(p.Frame) && t != nil && t.Format.Kind != payload.Other {
 		return p.Payload
 	}
@@ -90,7 +112,7 @@ func (f *feed) prepare(buffer []byte, h header, p *capture.Packet) []byte {
 	const plainHeader, quietestNoise = 0x80, 127
 	packet := buffer[:copy(buffer, p.Payload[:fixedHeader])]
 	packet[0] = plainHeader
-	if spare, ok := f.blind[h.payloadType]; ok {
+	if spare, ok := f.plan.spare[h.payloadType]; ok {
 		packet[1] = packet[1]&markerFlag | spare
 		return buffer[:min(len(buffer), fixedHeader+len(p.Payload)+p.Missing-h.length)]
 	}

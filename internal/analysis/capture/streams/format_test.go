@@ -63,7 +63,7 @@ func TestGuesses(t *testing.T) {
 		{"unknown", 8000, 160, noise(5, 41, 50)},
 	} {
 		s := only(t, survey(Options{}, send(100, c.step, c.payloads)))
-		if f := s.Main().Format; f.Name != c.name || f.ClockRate != c.rate || s.Encrypted || s.track(100).Origin != Guessed {
+		if f := s.Main().Format; f.Name != c.name || f.ClockRate != c.rate || s.Encrypted || s.track(100, s.lastFrame).Origin != Guessed {
 			t.Errorf("%s: guessed %+v, encrypted %v", c.name, f, s.Encrypted)
 		}
 	}

@@ -13,6 +13,7 @@ const (
 	paddingFlag   = 0x20
 	extensionFlag = 0x10
 	markerFlag    = 0x80
+	followsFlag   = 0x80 // in the header of each block of redundancy but the newest
 )
 
 // A key tells streams apart, as in Wireshark.

@@ -11,8 +11,8 @@ import (
 	"github.com/voxkeel/voxkeel/internal/analysis/capture/signalling"
 )
 
-// maxTracks is more payload types than a call has use for.
-const maxTracks = 8
+// maxTracks is enough for two codecs, each with its redundancy, parity, noise and digits.
+const maxTracks = 12
 
 // A Stream is the RTP packets with one SSRC between two addresses.
 type Stream struct {
@@ -81,9 +81,10 @@ func (s *Stream) anyTrack(has func(*payload.Encryption) bool) bool {
 	return slices.ContainsFunc(s.Tracks, func(t *Track) bool { return has(&t.encryption) })
 }
 
-func (s *Stream) track(payloadType uint8) *Track {
+// track returns the one that a payload type has at a frame, or nil.
+func (s *Stream) track(payloadType uint8, frame int64) *Track {
 	for _, t := range s.Tracks {
-		if t.PayloadType == payloadType {
+		if t.PayloadType == payloadType && t.since <= frame && frame < t.until {
 			return t
 		}
 	}
@@ -93,14 +94,20 @@ func (s *Stream) track(payloadType uint8) *Track {
 // describe takes a track's format from the SDP, if that has it.
 func (s *Stream) describe(t *Track) {
 	// Another call may use the same port, so a loose match only fills a gap.
-	if s.match.Loose && t.Origin != Guessed {
-		return
+	if format, ok := s.match.Format(t.PayloadType); ok && (!s.match.Loose || t.Origin == Guessed) {
+		t.resolve(format, FromSDP)
 	}
-	for _, media := range [...]*signalling.Media{s.match.Receiver, s.match.Sender} {
-		if format, ok := media.Format(t.PayloadType); ok {
-			t.resolve(format, FromSDP)
-			return
-		}
+}
+
+// redefine starts a new track if the SDP has given the type of one a new meaning, as a re-INVITE may.
+func (s *Stream) redefine(t *Track) {
+	format, ok := s.match.Format(t.PayloadType)
+	// An offer changes nothing while the other end's description has the old meaning.
+	theirs, _ := s.match.Sender.Format(t.PayloadType)
+	if ok && format != t.Format && theirs != t.Format && !s.match.Loose && len(s.Tracks) < maxTracks {
+		next := newTrack(t.PayloadType, s.lastFrame, nil)
+		next.resolve(format, FromSDP)
+		t.until, s.Tracks = s.lastFrame, append(s.Tracks, next)
 	}
 }
 
@@ -119,14 +126,17 @@ func (s *Stream) follow(match signalling.Match) {
 		}
 	}
 	for _, t := range s.Tracks {
-		if young || t.Origin != FromSDP {
+		if young || t.Origin != FromSDP || t.Packets == 0 {
 			s.describe(t)
+		} else if t.until > s.lastFrame {
+			s.redefine(t)
 		}
 	}
 }
 
 // settle draws the conclusions once all packets are in.
 func (s *Stream) settle() {
+	s.Tracks = slices.DeleteFunc(s.Tracks, func(t *Track) bool { return t.Packets == 0 })
 	var encrypted, all int64
 	for _, t := range s.Tracks {
 		if all += t.Packets; t.settle() {

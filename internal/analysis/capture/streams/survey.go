@@ -16,6 +16,7 @@ import (
 	"github.com/voxkeel/voxkeel/internal/analysis/capture/payload"
 	"github.com/voxkeel/voxkeel/internal/analysis/capture/secure"
 	"github.com/voxkeel/voxkeel/internal/analysis/capture/signalling"
+	"github.com/voxkeel/voxkeel/internal/rtp/fec"
 )
 
 const (
@@ -58,6 +59,7 @@ type finder struct {
 	exchanges map[flow]string
 	ciphers   map[*Stream]bool // the streams that hold one
 	plain     []byte
+	blocks    []fec.Block
 	overflow  bool
 }
 
@@ -154,13 +156,38 @@ func (f *finder) count(s *Stream, h header, p *capture.Packet) {
 		return
 	}
 	t.add(h, p.Frame, p.At, body, size)
-	if !t.redundant() {
+	if t.redundant() || t.Origin == Guessed && len(body) > 0 && f.isParity(s, body[0]^followsFlag) {
+		f.countBlocks(s, t, h, p, body)
+	}
+}
+
+func (f *finder) isParity(s *Stream, payloadType uint8) bool {
+	named, _ := s.match.Format(payloadType)
+	return named.Kind == payload.Parity || f.Formats[payloadType].Kind == payload.Parity
+}
+
+// countBlocks counts the newest block of a redundant packet, and the parity beside it.
+func (f *finder) countBlocks(s *Stream, outer *Track, h header, p *capture.Packet, body []byte) {
+	var err error
+	if f.blocks, err = fec.ParseRED(f.blocks[:0], body); err != nil {
 		return
 	}
-	payloadType, block, ok := payload.Primary(body)
-	if ok && payloadType != h.payloadType && (t.wraps(payloadType) || s.track(payloadType) != nil) {
-		if inner := f.track(s, payloadType); inner != nil {
-			inner.add(h, p.Frame, p.At, block, len(block))
+	primary := f.blocks[len(f.blocks)-1]
+	if primary.PayloadType == h.payloadType || !outer.wraps(primary.PayloadType) && s.track(primary.PayloadType, p.Frame) == nil {
+		return
+	}
+	if t := f.track(s, primary.PayloadType); t != nil {
+		t.add(h, p.Frame, p.At, primary.Payload, len(primary.Payload))
+	}
+	for _, block := range f.blocks[:len(f.blocks)-1] {
+		if !f.isParity(s, block.PayloadType) {
+			continue
+		}
+		if t := f.track(s, block.PayloadType); t != nil {
+			// Too few packets may have parity for a guess to find the redundancy that carries it.
+			if t.Packets++; outer.Origin == Guessed && t.Packets == proofRun {
+				outer.resolve(payload.RED, t.Origin)
+			}
 		}
 	}
 }
@@ -187,9 +214,9 @@ func (f *finder) decrypt(s *Stream, packet []byte) []byte {
 
 // track returns nil if the stream has too many.
 func (f *finder) track(s *Stream, payloadType uint8) *Track {
-	t := s.track(payloadType)
+	t := s.track(payloadType, s.lastFrame)
 	if t == nil && len(s.Tracks) < maxTracks {
-		t = newTrack(payloadType, f.Formats)
+		t = newTrack(payloadType, s.firstFrame, f.Formats)
 		s.describe(t)
 		s.Tracks = append(s.Tracks, t)
 	}

@@ -1,11 +1,15 @@
 package streams
 
 import (
+	"math"
 	"slices"
 	"time"
 
 	"github.com/voxkeel/voxkeel/internal/analysis/capture/payload"
 )
+
+// Ciphertext does not pass for redundancy in this many packets.
+const proofRun = 4
 
 // An Origin says how a payload type's format is known.
 type Origin string
@@ -18,7 +22,7 @@ const (
 	Guessed    Origin = "guess"
 )
 
-// A Track is the packets of one payload type in a stream.
+// A Track is the packets of one payload type in a stream, for as long as the type keeps one meaning.
 type Track struct {
 	PayloadType uint8
 	Format      payload.Format
@@ -27,6 +31,8 @@ type Track struct {
 	// Packets leaves out duplicates. Redundant packets count for their own
 	// type, and for that of their newest block.
 	Packets int64
+
+	since, until int64 // the frames for which the meaning holds, without the last
 
 	evidence   payload.Evidence
 	encryption payload.Encryption
@@ -39,8 +45,8 @@ type Track struct {
 	}
 }
 
-func newTrack(payloadType uint8, mapped map[uint8]payload.Format) *Track {
-	t := &Track{PayloadType: payloadType, Origin: Guessed}
+func newTrack(payloadType uint8, since int64, mapped map[uint8]payload.Format) *Track {
+	t := &Track{PayloadType: payloadType, Origin: Guessed, since: since, until: math.MaxInt64}
 	if format, ok := payload.Static(payloadType); ok {
 		t.resolve(format, Static)
 	}
@@ -95,12 +101,11 @@ func (t *Track) redundant() bool {
 // wraps takes the type of a redundant packet's newest block, and reports whether
 // it has come too often in a row to be ciphertext.
 func (t *Track) wraps(payloadType uint8) bool {
-	const enough = 4
 	if payloadType != t.inner {
 		t.inner, t.innerRun = payloadType, 0
 	}
-	t.innerRun = min(t.innerRun+1, enough)
-	return t.innerRun == enough
+	t.innerRun = min(t.innerRun+1, proofRun)
+	return t.innerRun == proofRun
 }
 
 // settle guesses the format if need be, and reports whether the payloads are encrypted.
