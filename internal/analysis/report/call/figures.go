@@ -7,6 +7,7 @@ import (
 
 	"github.com/voxkeel/voxkeel/internal/analysis/replay"
 	"github.com/voxkeel/voxkeel/internal/analysis/report"
+	"github.com/voxkeel/voxkeel/quality"
 )
 
 // Figures returns the two versions' figures side by side, after Finish.
@@ -24,11 +25,10 @@ func (r *Recorder) Figures() report.Table {
 		}
 		table.Rows = append(table.Rows, row)
 	}
-	add("rating R", func(s replay.Summary) string { return fmt.Sprintf("%.1f", s.R) })
-	add("R if both concealed alike", func(s replay.Summary) string {
-		return fmt.Sprintf("%.1f", ratingWith(s, r.ours.summary))
-	})
-	add("predicted MOS", func(s replay.Summary) string { return fmt.Sprintf("%.2f", s.MOS) })
+	alike := func(s replay.Summary) float64 { return ratingWith(s, r.ours.summary) }
+	add("rating R, both concealing alike", func(s replay.Summary) string { return fmt.Sprintf("%.1f", alike(s)) })
+	add("predicted MOS, likewise", func(s replay.Summary) string { return fmt.Sprintf("%.2f", quality.MOS(alike(s))) })
+	add("R, silence in fixed buffer's gaps", func(s replay.Summary) string { return fmt.Sprintf("%.1f", s.R) })
 	add("mouth to ear, mean", func(s replay.Summary) string { return ms(s.MouthToEar) })
 	add("wait in the buffer, mean", func(s replay.Summary) string { return ms(s.BufferDelay) })
 	add("wait in the buffer, longest", func(s replay.Summary) string { return ms(s.MaxBufferDelay) })

@@ -121,6 +121,18 @@ func TestAFixedBufferThatNeverRecoversIsSaidTo(t *testing.T) {
 	}
 }
 
+// By G.107, 100 ms leave an R of 90.7. A loss of 5% takes 95·5/(5+25.1) from that
+// with concealment, and 95·5/(5+4.3) without.
+func TestTheComparisonLeadsWithBothConcealing(t *testing.T) {
+	r := record(t, steady(func(i int, p *trace.Packet) { p.Lost = i%20 == 7 }), replay.Config{})
+	if got, want := r.fixedSentence(), "A fixed buffer of 60 ms rates 74 if it conceals its gaps, or 39 if it leaves them silent."; got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+	if first := r.Figures().Rows[0]; !first.Strong || !strings.HasPrefix(first.Cells[1], "74.") {
+		t.Errorf("the first row is %v", first)
+	}
+}
+
 func TestTheVerdictNamesTheCause(t *testing.T) {
 	gsm, _ := quality.CodecNamed("GSM", 8000)
 	g722, _ := quality.CodecNamed("G722", 16000)

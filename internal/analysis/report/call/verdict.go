@@ -123,11 +123,11 @@ func (r *Recorder) fixedSentence() string {
 		return fmt.Sprintf("A fixed buffer of %.0f ms plays nothing after %s: the packets come too late for it.",
 			milliseconds(FixedDelay), clock(r.fixed.lastSpeech))
 	}
-	sentence := fmt.Sprintf("A fixed buffer of %.0f ms rates %d", milliseconds(FixedDelay), int(fixed.R))
+	rates := fmt.Sprintf("A fixed buffer of %.0f ms rates", milliseconds(FixedDelay))
 	if alike := ratingWith(fixed, ours); int(alike) > int(fixed.R) {
-		return fmt.Sprintf("%s with silence in its gaps, or %d if it concealed them.", sentence, int(alike))
+		return fmt.Sprintf("%s %d if it conceals its gaps, or %d if it leaves them silent.", rates, int(alike), int(fixed.R))
 	}
-	return sentence + "."
+	return fmt.Sprintf("%s %d.", rates, int(fixed.R))
 }
 
 func percent(share float64) string { return fmt.Sprintf("%.1f%%", 100*share) }
