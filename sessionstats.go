@@ -3,7 +3,7 @@ package voxkeel
 import (
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
+	"github.com/voxkeel/voxkeel/internal/receive/rating"
 )
 
 // SessionStats describe a call. Rating, Delay, Loss and Concealed are of what
@@ -39,7 +39,7 @@ func (s *Session) Stats() SessionStats {
 		Loss: core.Loss(), Concealed: call.Loss, PeerLeft: core.PeerLeft(),
 	}
 	if played {
-		stats.Rating, stats.Delay = feedback.Rating(call), call.Delay
+		stats.Rating, stats.Delay = rating.R(call), call.Delay
 	}
 	return stats
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/voxkeel/voxkeel/codec"
 	"github.com/voxkeel/voxkeel/internal/receive"
 	"github.com/voxkeel/voxkeel/internal/receive/engine"
+	"github.com/voxkeel/voxkeel/internal/receive/rating"
 	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
 	"github.com/voxkeel/voxkeel/quality"
 )
@@ -23,8 +24,7 @@ type meter struct {
 	longest    time.Duration // playout delay
 
 	emitted, concealed time.Duration // the engine's totals, as far as they have been counted
-	speech, missed     float64       // decaying sums, in packets
-	gaps               float64
+	speech             rating.Speech // decays
 }
 
 // arrived notes the codec and the length of a packet of audio.
@@ -51,14 +51,9 @@ func (m *meter) pulled(e *engine.Engine, delay time.Duration) {
 	m.bursts.Missed(missed)
 	m.bursts.Played(played)
 	keep := math.Exp(-float64(heard+lost) / float64(ratedSpeech))
-	m.speech, m.missed, m.gaps = keep*m.speech+float64(played+missed), keep*m.missed+float64(missed), keep*m.gaps+float64(min(missed, 1))
+	m.speech.Add(keep, rating.Speech{Played: float64(played), Missed: float64(missed), Gaps: float64(min(missed, 1))})
 }
 
 func (m *meter) call(e *engine.Engine) quality.Call {
-	c := quality.Call{Delay: e.NetworkDelay() + m.packetTime + e.Delay(), Codec: m.codec}
-	if m.gaps > 0 {
-		c.Loss = m.missed / m.speech
-		c.BurstRatio = max(1, m.missed/m.gaps*(1-c.Loss))
-	}
-	return c
+	return m.speech.Call(e.NetworkDelay()+m.packetTime+e.Delay(), m.codec, rating.AtLeastRandom)
 }

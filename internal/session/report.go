@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel/internal/receive"
+	"github.com/voxkeel/voxkeel/internal/receive/rating"
 	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
 )
 
@@ -98,6 +99,7 @@ func (s *Session) measured(at, roundTrip time.Duration) {
 // conditions returns what the VoIP metrics report.
 func (s *Session) conditions() feedback.Conditions {
 	r := s.receiver
+	call := s.meter.call(r.Engine)
 	totals, lost := r.Engine.Totals(), r.Engine.Timeline().Lost()
 	return feedback.Conditions{
 		Expected:   r.Received + lost,
@@ -108,6 +110,7 @@ func (s *Session) conditions() feedback.Conditions {
 		Buffer:     r.Engine.Delay(),
 		MostBuffer: s.meter.longest,
 		Limit:      cmp.Or(r.Config().Engine.MaxDelay, math.MaxInt64),
-		Call:       s.meter.call(r.Engine),
+		Call:       call,
+		R:          rating.R(call),
 	}
 }

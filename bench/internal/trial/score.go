@@ -6,6 +6,7 @@ import (
 
 	"github.com/voxkeel/voxkeel/internal/analysis/sim"
 	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
+	"github.com/voxkeel/voxkeel/internal/receive/rating"
 	"github.com/voxkeel/voxkeel/quality"
 )
 
@@ -50,9 +51,9 @@ func score(words []sim.Word, samples []sample) Score {
 			}
 		}
 		middle := samples[words[n/2].Spoken/sim.SampleInterval]
-		s.windows = append(s.windows, window{inBundles: middle.Cause != fallback.Live, call: quality.Call{
-			Delay: delay / time.Duration(max(1, n-lost)), Loss: float64(lost) / float64(n), BurstRatio: quality.BurstRatio(lost, runs, n), Codec: middle.codec,
-		}})
+		speech := rating.Speech{Played: float64(n - lost), Missed: float64(lost), Gaps: float64(runs)}
+		call := speech.Call(delay/time.Duration(max(1, n-lost)), middle.codec, rating.AnyBursts)
+		s.windows = append(s.windows, window{call, middle.Cause != fallback.Live})
 		s.switches, words = samples[words[n-1].Spoken/sim.SampleInterval].Switches, words[n:]
 	}
 	return s
@@ -69,11 +70,11 @@ func Join(scores ...Score) (all Score) {
 
 // DeltaR returns the mean over the windows.
 func (s Score) DeltaR() float64 {
-	sum := 0.0
+	var mean rating.Mean
 	for _, w := range s.windows {
-		sum += w.deltaR()
+		mean.Add(1, w.deltaR(), w.call.Delay)
 	}
-	return sum / float64(len(s.windows))
+	return mean.R()
 }
 
 // Delivered returns the share of the packets that were played.

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel"
+	"github.com/voxkeel/voxkeel/internal/receive/rating"
 	"github.com/voxkeel/voxkeel/quality"
 )
 
@@ -11,9 +12,6 @@ const (
 	// PeriodLength is how much of a call is rated at a time: about a sentence or
 	// two, as in listening tests. A bad stretch then costs what it lasts.
 	PeriodLength = 8 * time.Second
-
-	// G.107 vouches for its burst ratio no further.
-	maxBurstRatio = 2
 
 	// MaxDigits is how many digits a summary lists.
 	MaxDigits = 10000
@@ -78,12 +76,14 @@ type Period struct {
 }
 
 // R returns the rating on a scale of 100, whether the codec is wideband or not.
-func (p Period) R() float64 {
-	const widebandScale = 1.29 // G.107.1
-	if p.Call.Codec.Wideband {
-		return p.Call.R() / widebandScale
+func (p Period) R() float64 { return rating.R(p.Call) }
+
+// Mean averages periods, each weighted by its speech.
+func Mean(periods []Period) (mean rating.Mean) {
+	for _, p := range periods {
+		mean.Add(float64(p.Speech), p.R(), p.Call.Delay)
 	}
-	return p.Call.R()
+	return mean
 }
 
 // A Digit is a telephone event.
@@ -168,43 +168,40 @@ func (t *tally) closePeriod(now time.Duration, stats voxkeel.Stats) {
 		return
 	}
 	packet := p.played / time.Duration(max(1, p.packets))
-	call := quality.Call{
-		Delay: t.networkDelay + packet + max(0, p.delays/time.Duration(max(1, p.frames))),
-		Loss:  share(missed, p.played+missed),
-		Codec: t.codec,
-	}
-	// With random loss, a run is 1/(1-Loss) packets long.
 	runs := stats.ConcealmentEvents - p.before.ConcealmentEvents
-	call.BurstRatio = min(max(1, share(missed, time.Duration(runs)*packet)*(1-call.Loss)), maxBurstRatio)
+	speech := rating.Speech{Played: float64(p.played), Missed: float64(missed), Gaps: float64(runs) * float64(packet)}
+	call := speech.Call(t.networkDelay+packet+max(0, p.delays/time.Duration(max(1, p.frames))), t.codec, rating.Validated)
 	t.Periods = append(t.Periods, Period{Start: p.start, Call: call, Speech: p.played + missed})
 }
 
 func (t *tally) sum(now time.Duration, stats voxkeel.Stats) Summary {
 	t.closePeriod(now, stats)
 	s := t.Summary
-	s.Stats, s.Duration = stats, now
-	sent := stats.PacketsReceived + stats.PacketsLost
-	s.Loss, s.Late = share(stats.PacketsLost, sent), share(stats.PacketsLate, sent)
-	s.MeanJitter = t.jitters / time.Duration(max(1, t.pushes))
-	s.BufferDelay = time.Duration(stats.JitterBufferDelay / float64(max(1, stats.JitterBufferEmittedCount)) * float64(time.Second))
-	s.Speech, s.Concealed = t.duration(stats.JitterBufferEmittedCount), t.duration(stats.ConcealedSamples)
-	s.Concealment = share(s.Concealed, s.Speech+s.Concealed)
-	s.Inserted, s.Removed = t.duration(stats.InsertedSamplesForDeceleration), t.duration(stats.RemovedSamplesForAcceleration)
-	var speech time.Duration
-	for _, p := range s.Periods {
-		speech += p.Speech
-	}
-	for _, p := range s.Periods {
-		weight := share(p.Speech, speech)
-		s.R += weight * p.R()
-		s.MouthToEar += time.Duration(weight * float64(p.Call.Delay))
-		s.MOS = quality.MOS(s.R)
+	s.Duration, s.MeanJitter = now, t.jitters/time.Duration(max(1, t.pushes))
+	s.SetStats(stats)
+	if len(s.Periods) > 0 {
+		s.SetRating(Mean(s.Periods))
 	}
 	return s
 }
 
-func (t *tally) duration(samples int64) time.Duration {
-	rate := int64(t.SampleRate)
+// SetStats fills in the figures that follow from a receiver's, at the summary's SampleRate.
+func (s *Summary) SetStats(stats voxkeel.Stats) {
+	sent := stats.PacketsReceived + stats.PacketsLost
+	s.Stats, s.Loss, s.Late = stats, share(stats.PacketsLost, sent), share(stats.PacketsLate, sent)
+	s.BufferDelay = time.Duration(stats.JitterBufferDelay / float64(max(1, stats.JitterBufferEmittedCount)) * float64(time.Second))
+	s.Speech, s.Concealed = s.duration(stats.JitterBufferEmittedCount), s.duration(stats.ConcealedSamples)
+	s.Concealment = share(s.Concealed, s.Speech+s.Concealed)
+	s.Inserted, s.Removed = s.duration(stats.InsertedSamplesForDeceleration), s.duration(stats.RemovedSamplesForAcceleration)
+}
+
+// SetRating fills in R, MOS and MouthToEar.
+func (s *Summary) SetRating(mean rating.Mean) {
+	s.R, s.MOS, s.MouthToEar = mean.R(), quality.MOS(mean.R()), mean.Delay()
+}
+
+func (s *Summary) duration(samples int64) time.Duration {
+	rate := int64(s.SampleRate)
 	return time.Duration(samples/rate)*time.Second + time.Duration(samples%rate*int64(time.Second)/rate)
 }
 

@@ -6,6 +6,7 @@ import (
 
 	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
+	"github.com/voxkeel/voxkeel/internal/receive/rating"
 )
 
 // SampleInterval is how often [Run] looks at the two ends.
@@ -65,7 +66,7 @@ func Run(ctx context.Context, config Config, watch func(Sample)) (Summary, error
 // Run plays the rest of the call, as the function does.
 func (c *Call) Run(ctx context.Context, watch func(Sample)) (Summary, error) {
 	var s Summary
-	var played, ratings, delays float64
+	var mean rating.Mean
 	config, wordLog := &c.config, c.talker.wordLog
 	for end := config.Duration + Tail; c.Now < end; {
 		before := s.Sample
@@ -76,8 +77,8 @@ func (c *Call) Run(ctx context.Context, watch func(Sample)) (Summary, error) {
 		if len(wordLog.waiting) > 0 && s.Sending.Undelivered+s.Hearing.Behind > 0 {
 			end = min(max(end, c.Now+Tail), config.Duration+Tail+config.Linger)
 		}
-		weight := float64(s.Listener.Receiver.JitterBufferEmittedCount - before.Listener.Receiver.JitterBufferEmittedCount)
-		played, ratings, delays = played+weight, ratings+weight*s.Listener.Rating, delays+weight*float64(s.Listener.Delay)
+		played := s.Listener.Receiver.JitterBufferEmittedCount - before.Listener.Receiver.JitterBufferEmittedCount
+		mean.Add(float64(played), s.Listener.Rating, s.Listener.Delay)
 		if s.Talker.Codec != before.Talker.Codec || s.Talker.Redundancy != before.Talker.Redundancy {
 			s.Spells = append(s.Spells, Spell{Start: before.At, Codec: s.Talker.Codec, Redundancy: s.Talker.Redundancy, FEC: s.Talker.FEC, InBandFEC: s.Talker.InBandFEC})
 		}
@@ -95,8 +96,6 @@ func (c *Call) Run(ctx context.Context, watch func(Sample)) (Summary, error) {
 	for len(wordLog.waiting) > 0 {
 		wordLog.settle()
 	}
-	if played > 0 {
-		s.Rating, s.MouthToEar = ratings/played, time.Duration(delays/played)
-	}
+	s.Rating, s.MouthToEar = mean.R(), mean.Delay()
 	return s, nil
 }

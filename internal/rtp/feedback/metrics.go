@@ -63,6 +63,7 @@ type Conditions struct {
 	PacketTime, RoundTrip     time.Duration
 	Buffer, MostBuffer, Limit time.Duration
 	Call                      quality.Call
+	R                         float64 // the call's, out of 100
 }
 
 // Metrics returns the VoIP metrics block (RFC 3611, section 4.7) about a stream.
@@ -85,7 +86,7 @@ func (b Bursts) Metrics(ssrc uint32, c Conditions) *rtcp.VoIPMetricsReportBlock 
 		NoiseLevel:     Unavailable,
 		RERL:           Unavailable,
 		Gmin:           gapMinimum,
-		RFactor:        uint8(math.Round(Rating(c.Call))),
+		RFactor:        uint8(math.Round(c.R)),
 		ExtRFactor:     Unavailable,
 		MOSLQ:          uint8(math.Round(10 * listening.MOS())),
 		MOSCQ:          uint8(math.Round(10 * c.Call.MOS())),
@@ -94,15 +95,6 @@ func (b Bursts) Metrics(ssrc uint32, c Conditions) *rtcp.VoIPMetricsReportBlock 
 		JBMaximum:      milliseconds(c.MostBuffer),
 		JBAbsMax:       milliseconds(c.Limit),
 	}
-}
-
-// Rating returns a call's R on the scale that ends at 100, whatever its bandwidth.
-func Rating(c quality.Call) float64 {
-	const widebandStretch = 1.29 // ITU-T G.107.1
-	if c.Codec.Wideband {
-		return c.R() / widebandStretch
-	}
-	return c.R()
 }
 
 func milliseconds(d time.Duration) uint16 {

@@ -2,6 +2,7 @@ package call
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -46,17 +47,11 @@ func (r *Recorder) Figures() report.Table {
 // ratingWith returns the R of s if its gaps were hidden as well as other's. The
 // E-model takes that from a table, so this leaves only what was measured to differ.
 func ratingWith(s, other replay.Summary) float64 {
-	var sum, speech float64
-	for _, p := range s.Periods {
-		if len(other.Periods) > 0 {
-			p.Call.Codec = other.Periods[0].Call.Codec
-		}
-		sum, speech = sum+p.R()*p.Speech.Seconds(), speech+p.Speech.Seconds()
+	periods := slices.Clone(s.Periods)
+	for i := 0; i < len(periods) && len(other.Periods) > 0; i++ {
+		periods[i].Call.Codec = other.Periods[0].Call.Codec
 	}
-	if speech == 0 {
-		return 0
-	}
-	return sum / speech
+	return replay.Mean(periods).R()
 }
 
 // Fact returns one of [About.Facts].
