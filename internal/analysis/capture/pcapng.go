@@ -2,6 +2,7 @@ package capture
 
 import (
 	"encoding/binary"
+	"math"
 	"math/bits"
 	"time"
 )
@@ -163,11 +164,7 @@ func ticksPerSecond(resolution byte) uint64 {
 	if resolution > maxPowerOfTen {
 		return 0
 	}
-	ticks := uint64(1)
-	for range resolution {
-		ticks *= 10
-	}
-	return ticks
+	return uint64(math.Pow10(int(resolution))) // exact up to that power
 }
 
 func (p *pcapng) packet(f *frame, kind uint32, body []byte) error {

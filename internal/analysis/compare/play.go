@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel"
+	"github.com/voxkeel/voxkeel/internal/analysis/replay"
 	"github.com/voxkeel/voxkeel/internal/analysis/trace"
 	"github.com/voxkeel/voxkeel/internal/call/hints"
 	"github.com/voxkeel/voxkeel/playout"
@@ -74,7 +75,7 @@ func play(t *trace.Trace, arrivals []int, policy playout.Policy) (delays, gaps [
 		}
 		p.pullUntil(at)
 		datagram = appendStandIn(t.Header(i, standInType).Append(datagram[:0]), trace.Samples(t.Packets[i].Length))
-		_ = p.receiver.Push(clockAt(at), datagram) // a packet that a full buffer refuses counts as late
+		_ = p.receiver.Push(replay.Epoch.Add(at), datagram) // a packet that a full buffer refuses counts as late
 	}
 	for end := p.pulled + longestTail; p.pulled < end && p.receiver.Stats().Buffered > 0; {
 		p.pullUntil(p.pulled + longestPull)
@@ -91,24 +92,20 @@ func (p *player) synchronise() error {
 	p.origin = opening.Arrival()
 	p.pulled = time.Duration(trace.Samples(opening.Arrival())+1) * sampleTime
 	header := trace.Header{Sequence: -1, Send: opening.Send, Marker: true, PayloadType: standInType}
-	return p.receiver.Push(clockAt(opening.Arrival()), appendStandIn(header.Append(nil), trace.Samples(opening.Length)))
+	return p.receiver.Push(replay.Epoch.Add(opening.Arrival()), appendStandIn(header.Append(nil), trace.Samples(opening.Length)))
 }
-
-var epoch = time.Unix(0, 0)
-
-func clockAt(at time.Duration) time.Time { return epoch.Add(at) }
 
 func (p *player) hint(e trace.Event) {
 	at := max(0, e.At)
 	p.pullUntil(at)
 	p.receiver.SetNetworkDelay(p.decisionLog.network) // which a route's delay is compared with
-	p.receiver.Hint(clockAt(at), hints.New(e.Kind, e.Value))
+	p.receiver.Hint(replay.Epoch.Add(at), hints.New(e.Kind, e.Value))
 }
 
 func (p *player) pullUntil(at time.Duration) {
 	for p.pulled < at {
 		n := min(trace.Samples(at-p.pulled+sampleTime-1), len(p.pcm))
-		p.receiver.Pull(clockAt(p.pulled), p.pcm[:n])
+		p.receiver.Pull(replay.Epoch.Add(p.pulled), p.pcm[:n])
 		p.pulled += time.Duration(n) * sampleTime
 	}
 }

@@ -26,9 +26,9 @@ const (
 	// The receiver holds 2 minutes at most; a policy may stretch that to twice.
 	longestDrain = 5 * time.Minute
 
-	// DefaultNetworkDelay is the receiver's, as defaultRate is.
+	// DefaultNetworkDelay is the receiver's, as DefaultRate is.
 	DefaultNetworkDelay = 20 * time.Millisecond
-	defaultRate         = 8000
+	DefaultRate         = 8000
 )
 
 // Epoch is time zero as the receiver is told it, and so as it appears in a
@@ -56,9 +56,10 @@ type Config struct {
 	// the call. An error ends the replay.
 	OnFrame func(at time.Duration, frame voxkeel.Frame, pcm []int16) error
 
-	// OnArrival, unless nil, is given what the policy is told of each packet.
-	// Its times are on the same clock as those of OnFrame.
+	// OnArrival and OnHint, unless nil, are given what the policy is told.
+	// Their times are on the same clock as those of OnFrame.
 	OnArrival func(playout.Arrival)
+	OnHint    func(playout.Hint)
 }
 
 // A Player plays one call. It is not safe for concurrent use.
@@ -77,15 +78,15 @@ type Player struct {
 // New returns a player, or an error that names the setting that is wrong.
 func New(config Config) (*Player, error) {
 	rc := config.Receiver
-	rc.SampleRate = cmp.Or(rc.SampleRate, defaultRate)
+	rc.SampleRate = cmp.Or(rc.SampleRate, DefaultRate)
 	rc.NetworkDelay = cmp.Or(rc.NetworkDelay, DefaultNetworkDelay)
 	p := &Player{onFrame: config.OnFrame, hints: config.Hints, rate: int64(rc.SampleRate), tally: newTally(rc, config.Codec)}
-	rc.OnDigit = both(p.tally.digit, rc.OnDigit)
-	rc.OnPacket = both(p.tally.packet, rc.OnPacket)
+	rc.OnDigit = Both(p.tally.digit, rc.OnDigit)
+	rc.OnPacket = Both(p.tally.packet, rc.OnPacket)
 	if rc.Policy == nil {
 		rc.Policy = playout.Auto(rc.Profile)
 	}
-	p.policy = watchedPolicy{Policy: rc.Policy, onArrival: config.OnArrival}
+	p.policy = watchedPolicy{Policy: rc.Policy, onArrival: config.OnArrival, onHint: config.OnHint}
 	rc.Policy = &p.policy
 	var err error
 	if p.receiver, err = voxkeel.NewReceiver(rc); err != nil {
@@ -95,7 +96,8 @@ func New(config Config) (*Player, error) {
 	return p, nil
 }
 
-func both[T voxkeel.Digit | voxkeel.PacketFate](ours, theirs func(T)) func(T) {
+// Both returns a callback that calls two, of which the second may be nil.
+func Both[T any](ours, theirs func(T)) func(T) {
 	if theirs == nil {
 		return ours
 	}

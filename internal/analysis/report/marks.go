@@ -49,6 +49,9 @@ func (m *Marks) All() []Mark {
 	return m.marks
 }
 
+// MarshalJSON gives a list, even if it is empty.
+func (m *Marks) MarshalJSON() ([]byte, error) { return json.Marshal(append([]Mark{}, m.All()...)) }
+
 func (m *Marks) join() {
 	joined := m.marks[:0]
 	for _, next := range m.marks {

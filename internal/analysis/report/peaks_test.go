@@ -39,7 +39,7 @@ func TestSeriesOfAChartShareTheLongestStep(t *testing.T) {
 	}
 	// One empty step is held through, and two are not.
 	for i, want := range []string{"[2.3,2.3,3,null,null,4]", "[null,5]"} {
-		if got, err := json.Marshal(data.Series[i].Values); err != nil || string(got) != want {
+		if got, err := json.Marshal(data.Lines[i].Values); err != nil || string(got) != want {
 			t.Errorf("series %d is %s (%v), want %s", i, got, err, want)
 		}
 	}

@@ -7,20 +7,20 @@ import (
 
 // A TimeChart draws values from zero up over time, with rows of marks under them.
 type TimeChart struct {
-	Title string
-	Unit  string // follows each value
+	Title string `json:"-"`
+	Unit  string `json:"unit"` // follows each value
 
 	// Top is the top of the scale. Zero fits the scale to what is in view.
-	Top float64
+	Top float64 `json:"top"`
 
 	// Levels, if any, are the names of the values 0, 1, 2 and so on.
-	Levels []string
+	Levels []string `json:"levels,omitempty"`
 
 	// Low makes the chart about half as high.
-	Low bool
+	Low bool `json:"low"`
 
-	Series []Series
-	Lanes  []Lane
+	Series []Series `json:"-"`
+	Lanes  []Lane   `json:"lanes"`
 }
 
 // A Series is one line. The reader can switch it on and off, and with it every
@@ -40,21 +40,17 @@ type Series struct {
 
 // A Lane is one row of marks. Its name has room for about 11 letters.
 type Lane struct {
-	Name   string
-	Colour Colour
-	Marks  *Marks
+	Name   string `json:"name"`
+	Colour Colour `json:"colour"`
+	Marks  *Marks `json:"marks"`
 }
 
 // chartData is what the script reads, with times in seconds.
 type chartData struct {
-	Unit   string       `json:"unit"`
-	Top    float64      `json:"top"`
-	Levels []string     `json:"levels,omitempty"`
-	Low    bool         `json:"low"`
-	Step   float64      `json:"step"`
-	End    float64      `json:"end"`
-	Series []seriesData `json:"series"`
-	Lanes  []laneData   `json:"lanes"`
+	TimeChart
+	Step  float64      `json:"step"`
+	End   float64      `json:"end"`
+	Lines []seriesData `json:"series"`
 }
 
 type seriesData struct {
@@ -63,14 +59,9 @@ type seriesData struct {
 	Values values `json:"values"`
 }
 
-type laneData struct {
-	Name   string `json:"name"`
-	Colour Colour `json:"colour"`
-	Marks  []Mark `json:"marks"`
-}
-
 func (c TimeChart) data() chartData {
-	d := chartData{Unit: c.Unit, Top: c.Top, Levels: c.Levels, Low: c.Low, Series: []seriesData{}, Lanes: []laneData{}}
+	c.Lanes = append([]Lane{}, c.Lanes...) // the script takes no null
+	d := chartData{TimeChart: c, Lines: []seriesData{}}
 	step, end := time.Millisecond, time.Duration(0)
 	for _, s := range c.Series {
 		step = max(step, s.Peaks.step)
@@ -79,22 +70,15 @@ func (c TimeChart) data() chartData {
 		v := s.Peaks.every(step)
 		v.hold(int(s.Hold / step))
 		end = max(end, time.Duration(len(v))*step)
-		d.Series = append(d.Series, seriesData{s.Pen, s.Filled, v})
+		d.Lines = append(d.Lines, seriesData{s.Pen, s.Filled, v})
 	}
 	for _, l := range c.Lanes {
-		marks := l.Marks.All()
-		if len(marks) > 0 {
+		if marks := l.Marks.All(); len(marks) > 0 {
 			end = max(end, marks[len(marks)-1].End)
 		}
-		d.Lanes = append(d.Lanes, laneData{l.Name, l.Colour, append([]Mark{}, marks...)})
 	}
 	d.Step, d.End = step.Seconds(), end.Seconds()
 	return d
 }
 
-func (c TimeChart) write(w io.Writer) error {
-	return render(w, "time chart", struct {
-		TimeChart
-		Data chartData
-	}{c, c.data()})
-}
+func (c TimeChart) write(w io.Writer) error { return render(w, "time chart", c.data()) }

@@ -62,11 +62,7 @@ func (t *Trace) Datagrams(speech []int16) (iter.Seq2[time.Duration, []byte], err
 	if len(speech) == 0 {
 		return nil, errors.New("the speech has no samples")
 	}
-	pcmu, _ := codec.Static(payloadType)
-	encoder, err := pcmu.NewEncoder()
-	if err != nil {
-		return nil, err
-	}
+	encoder, _ := codec.PCMU().NewEncoder() // G.711 has no state, and so cannot fail
 	coded := make([]byte, len(speech))
 	if _, err := encoder.Encode(coded, speech); err != nil {
 		return nil, err

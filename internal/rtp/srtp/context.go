@@ -32,7 +32,7 @@ type Encrypter struct {
 
 // NewEncrypter returns an encrypter for a master key that is followed by its salt.
 func NewEncrypter(suite Suite, key []byte) (*Encrypter, error) {
-	context, err := suite.context(key)
+	context, err := suite.Context(key)
 	return &Encrypter{context: context}, err
 }
 
@@ -56,7 +56,7 @@ type Decrypter struct {
 
 // NewDecrypter returns a decrypter for a master key that is followed by its salt.
 func NewDecrypter(suite Suite, key []byte) (*Decrypter, error) {
-	context, err := suite.context(key, srtp.SRTPReplayProtection(replayWindow), srtp.SRTCPReplayProtection(replayWindow))
+	context, err := suite.Context(key, srtp.SRTPReplayProtection(replayWindow), srtp.SRTCPReplayProtection(replayWindow))
 	return &Decrypter{context: context, highest: map[uint32]uint16{}, expected: map[uint32]uint64{}}, err
 }
 

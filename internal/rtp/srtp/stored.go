@@ -43,7 +43,7 @@ func NewArchive(suite Suite, key []byte) (*Archive, error) {
 	if suite == "" {
 		return &Archive{}, nil
 	}
-	context, err := suite.context(key)
+	context, err := suite.Context(key)
 	return &Archive{context}, err
 }
 

@@ -47,7 +47,8 @@ func (s Suite) NewKey() []byte {
 	return key
 }
 
-func (s Suite) context(key []byte, options ...srtp.ContextOption) (*srtp.Context, error) {
+// Context returns Pion's cipher for a master key that is followed by its salt.
+func (s Suite) Context(key []byte, options ...srtp.ContextOption) (*srtp.Context, error) {
 	suite, known := suites[s]
 	if !known {
 		return nil, fmt.Errorf("unknown SRTP suite %q", string(s))

@@ -6,27 +6,16 @@ import (
 	"encoding/base64"
 	"encoding/hex"
 	"errors"
+	"slices"
 	"strings"
 
-	"github.com/pion/srtp/v3"
+	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
 )
 
 // A Key is a master key followed by its salt. It is comparable.
 type Key struct{ material string }
 
-// A suite is a way to use a key of some length.
-type suite struct {
-	profile  srtp.ProtectionProfile
-	keyBytes int
-}
-
-// suites are by the length of the key and the salt together.
-var suites = map[int][]suite{
-	30: {{srtp.ProtectionProfileAes128CmHmacSha1_80, 16}, {srtp.ProtectionProfileAes128CmHmacSha1_32, 16}},
-	46: {{srtp.ProtectionProfileAes256CmHmacSha1_80, 32}, {srtp.ProtectionProfileAes256CmHmacSha1_32, 32}},
-	28: {{srtp.ProtectionProfileAeadAes128Gcm, 16}},
-	44: {{srtp.ProtectionProfileAeadAes256Gcm, 32}},
-}
+var suites = []srtp.Suite{srtp.AES128SHA80, srtp.AES128SHA32, srtp.AES256SHA80, srtp.AES256SHA32, srtp.AES128GCM, srtp.AES256GCM}
 
 // The error does not repeat the text, which may be most of a secret.
 var errKey = errors.New("want the master key and salt (28, 30, 44 or 46 bytes) in base64, as after \"inline:\" in SDP, or in hex")
@@ -41,13 +30,10 @@ func ParseKey(text string) (Key, error) {
 		text = text[:end]
 	}
 	for _, decode := range []func(string) ([]byte, error){hex.DecodeString, base64.RawStdEncoding.DecodeString} {
-		if material, err := decode(text); err == nil && suites[len(material)] != nil {
+		material, err := decode(text)
+		if err == nil && slices.ContainsFunc(suites, func(s srtp.Suite) bool { return s.KeyBytes() == len(material) }) {
 			return Key{string(material)}, nil
 		}
 	}
 	return Key{}, errKey
-}
-
-func (k Key) context(s suite) (*srtp.Context, error) {
-	return srtp.CreateContext([]byte(k.material[:s.keyBytes]), []byte(k.material[s.keyBytes:]), s.profile)
 }

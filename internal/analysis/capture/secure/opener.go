@@ -5,7 +5,9 @@ import (
 	"slices"
 
 	"github.com/pion/rtp"
-	"github.com/pion/srtp/v3"
+	pion "github.com/pion/srtp/v3"
+
+	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
 )
 
 const (
@@ -27,8 +29,8 @@ type Opener struct {
 
 	// What opened the last packet.
 	key     Key
-	suite   suite
-	context *srtp.Context
+	suite   srtp.Suite
+	context *pion.Context
 	index   int64 // the rollover count and the sequence number
 
 	failures int // in a row
@@ -56,7 +58,7 @@ func (o *Opener) Open(buffer, packet []byte) ([]byte, bool) {
 	sequence := binary.BigEndian.Uint16(packet[2:])
 	if o.key != (Key{}) {
 		if o.context == nil {
-			o.context, _ = o.key.context(o.suite) // it has worked before
+			o.context, _ = o.suite.Context([]byte(o.key.material)) // it has worked before
 		}
 		nearest := o.index + int64(int16(sequence-uint16(o.index)))
 		if plain, ok := o.try(o.context, max(0, nearest>>16), buffer, packet); ok {
@@ -71,8 +73,8 @@ func (o *Opener) Open(buffer, packet []byte) ([]byte, bool) {
 
 func (o *Opener) search(buffer, packet []byte) ([]byte, bool) {
 	for _, key := range o.keys {
-		for _, suite := range suites[len(key.material)] {
-			context, err := key.context(suite)
+		for _, suite := range suites {
+			context, err := suite.Context([]byte(key.material)) // fails for a key of another length
 			for rollovers := int64(0); err == nil && rollovers <= o.index>>16+maxRollovers; rollovers++ {
 				if plain, ok := o.try(context, rollovers, buffer, packet); ok {
 					o.key, o.suite, o.context = key, suite, context
@@ -84,7 +86,7 @@ func (o *Opener) search(buffer, packet []byte) ([]byte, bool) {
 	return nil, false
 }
 
-func (o *Opener) try(context *srtp.Context, rollovers int64, buffer, packet []byte) ([]byte, bool) {
+func (o *Opener) try(context *pion.Context, rollovers int64, buffer, packet []byte) ([]byte, bool) {
 	context.SetROC(binary.BigEndian.Uint32(packet[8:]), uint32(rollovers))
 	plain, err := context.DecryptRTP(buffer[:0], packet, &o.header)
 	if err != nil {

@@ -7,13 +7,23 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/pion/srtp/v3"
+
 	ct "github.com/voxkeel/voxkeel/internal/testutil/capturetest"
 )
+
+// The lengths of a key with its salt are those of RFC 4568, RFC 6188 and RFC 7714.
+var profiles = map[int][]srtp.ProtectionProfile{
+	30: {srtp.ProtectionProfileAes128CmHmacSha1_80, srtp.ProtectionProfileAes128CmHmacSha1_32},
+	46: {srtp.ProtectionProfileAes256CmHmacSha1_80, srtp.ProtectionProfileAes256CmHmacSha1_32},
+	28: {srtp.ProtectionProfileAeadAes128Gcm},
+	44: {srtp.ProtectionProfileAeadAes256Gcm},
+}
 
 func material(n int, seed byte) []byte { return bytes.Repeat([]byte{seed, 0xfb}, n/2) }
 
 func TestParseKey(t *testing.T) {
-	for size := range suites {
+	for size := range profiles {
 		key := material(size, 1)
 		text := base64.StdEncoding.EncodeToString(key)
 		for _, form := range []string{text, hex.EncodeToString(key), "inline:" + text, "a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:" + text + "|2^31"} {
@@ -34,15 +44,15 @@ func open(o *Opener, p ct.Packet) []byte {
 
 func TestOpenerFindsTheSuiteAndTheRollover(t *testing.T) {
 	plain := ct.NewSender(0).Send(ct.Repeat([]byte("speech"), 40)...) // the numbers wrap at the 16th
-	for size, all := range suites {
+	for size, all := range profiles {
 		for _, s := range all {
-			sealed := ct.Encrypt(plain, material(size, 1), s.profile)
+			sealed := ct.Encrypt(plain, material(size, 1), s)
 			for _, order := range [][]int{{0, 14, 17, 15, 15, 39}, {30, 31}} {
 				var o Opener
 				o.Add([]Key{{string(material(size, 2))}, {string(material(size, 1))}})
 				for _, i := range order {
 					if !bytes.Equal(open(&o, sealed[i]), plain[i].Payload) {
-						t.Errorf("%v: packet %d of %v was not opened", s.profile, i, order)
+						t.Errorf("%v: packet %d of %v was not opened", s, i, order)
 					}
 					o.Rest()
 				}
@@ -52,7 +62,7 @@ func TestOpenerFindsTheSuiteAndTheRollover(t *testing.T) {
 }
 
 func TestOpenerFollowsAChangeOfKeyAndRejectsForgeries(t *testing.T) {
-	plain, profile := ct.NewSender(0).Send(ct.Repeat([]byte("speech"), 40)...), suites[30][0].profile
+	plain, profile := ct.NewSender(0).Send(ct.Repeat([]byte("speech"), 40)...), profiles[30][0]
 	first, second := ct.Encrypt(plain, material(30, 1), profile), ct.Encrypt(plain, material(30, 2), profile)
 	var o Opener
 	o.Add([]Key{{string(material(30, 1))}})
@@ -73,7 +83,7 @@ func TestOpenerFollowsAChangeOfKeyAndRejectsForgeries(t *testing.T) {
 func FuzzParseKey(f *testing.F) {
 	f.Add("inline:" + base64.StdEncoding.EncodeToString(material(30, 1)))
 	f.Fuzz(func(t *testing.T, text string) {
-		if key, err := ParseKey(text); err == nil && suites[len(key.material)] == nil {
+		if key, err := ParseKey(text); err == nil && profiles[len(key.material)] == nil {
 			t.Errorf("a key of %d bytes", len(key.material))
 		}
 	})

@@ -35,41 +35,23 @@ type hole struct {
 
 // watch returns config with the network's observers added.
 func (n *network) watch(config replay.Config) replay.Config {
-	receiver := &config.Receiver
-	if receiver.Policy == nil {
-		receiver.Policy = playout.Auto(receiver.Profile)
-	}
-	receiver.Policy = arrivalLog{receiver.Policy, n}
-	next := receiver.OnPacket
-	receiver.OnPacket = func(fate voxkeel.PacketFate) {
-		if fate.Recovered {
-			n.addLost(fate.Arrived.Sub(replay.Epoch), -fate.Duration)
-		}
-		if next != nil {
-			next(fate)
-		}
-	}
+	config.OnArrival, config.OnHint = replay.Both(n.arrived, config.OnArrival), replay.Both(n.hinted, config.OnHint)
+	config.Receiver.OnPacket = replay.Both(n.onPacket, config.Receiver.OnPacket)
 	return config
 }
 
-// An arrivalLog shows the network what a policy is told.
-type arrivalLog struct {
-	playout.Policy
-	network *network
+func (n *network) onPacket(fate voxkeel.PacketFate) {
+	if fate.Recovered {
+		n.addLost(fate.Arrived.Sub(replay.Epoch), -fate.Duration)
+	}
 }
 
-func (w arrivalLog) Arrived(a playout.Arrival) {
-	w.network.arrived(a)
-	w.Policy.Arrived(a)
-}
-
-func (w arrivalLog) Hinted(h playout.Hint) {
+func (n *network) hinted(h playout.Hint) {
 	label := h.Kind.String()
 	if h.Expected > 0 {
 		label += fmt.Sprintf(" (%.0f ms)", milliseconds(h.Expected))
 	}
-	w.network.hints.Add(report.Mark{Start: h.At, End: h.At, Label: label})
-	w.Policy.Hinted(h)
+	n.hints.Add(report.Mark{Start: h.At, End: h.At, Label: label})
 }
 
 func (n *network) arrived(a playout.Arrival) {

@@ -26,8 +26,7 @@ type Recorder struct {
 // NewRecorder returns a recorder that plays as config says. onFixed, unless nil,
 // is given the fixed buffer's audio, which is valid during the call.
 func NewRecorder(config replay.Config, onFixed func(pcm []int16)) (*Recorder, error) {
-	const defaultRate = 8000 // the receiver's
-	config.Receiver.SampleRate = cmp.Or(config.Receiver.SampleRate, defaultRate)
+	config.Receiver.SampleRate = cmp.Or(config.Receiver.SampleRate, replay.DefaultRate)
 	config.Receiver.NetworkDelay = cmp.Or(config.Receiver.NetworkDelay, replay.DefaultNetworkDelay)
 	r := &Recorder{network: network{delay: newPeaks()}, tape: newTape(config.Receiver.SampleRate)}
 

@@ -55,8 +55,7 @@ type clip struct {
 
 func newTape(inputRate int) *tape {
 	t := &tape{rate: min(inputRate, highestRate)}
-	pcmu, _ := codec.Static(0)
-	t.encoder, _ = pcmu.NewEncoder() // G.711 has no state, and so cannot fail
+	t.encoder, _ = codec.PCMU().NewEncoder() // G.711 has no state, and so cannot fail
 	for s := range sides {
 		t.resamplers[s] = resample.New(inputRate, t.rate)
 	}
