@@ -14,6 +14,7 @@ import (
 
 // A Player is a [replay.Player], or the recorder of a report.
 type Player interface {
+	AddFormats([]voxkeel.Format) error
 	Push(ctx context.Context, at time.Duration, datagram []byte) error
 	Finish(ctx context.Context) (replay.Summary, error)
 }

@@ -142,7 +142,7 @@ func (c *compareRun) read(in *command.Input) (*trace.Trace, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := extract(ctx, in, "reading", []*streams.Call{call}, func(d streams.Datagram) error { return player.Push(ctx, d.At, d.Bytes) }); err != nil {
+	if err := extract(ctx, in, "reading", []*streams.Call{call}, func(d streams.Datagram) error { return d.Play(ctx, player) }); err != nil {
 		return nil, err
 	}
 	t, err := recorder.Trace(replay.DefaultNetworkDelay)

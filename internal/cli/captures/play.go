@@ -106,7 +106,7 @@ func (r *replayRun) playCalls(in *command.Input, calls []*streams.Call, hints []
 			}
 			playing[d.Call] = p
 		}
-		if err := p.Push(ctx, d.At, d.Bytes); err != nil || !d.Last {
+		if err := d.Play(ctx, p); err != nil || !d.Last {
 			return err
 		}
 		defer p.wav.Discard()
