@@ -10,8 +10,8 @@ import (
 	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/internal/analysis/replay"
 	"github.com/voxkeel/voxkeel/internal/analysis/report"
+	"github.com/voxkeel/voxkeel/internal/receive/rating"
 	"github.com/voxkeel/voxkeel/live"
-	"github.com/voxkeel/voxkeel/quality"
 )
 
 const (
@@ -35,9 +35,9 @@ type Meter struct {
 	MostBehind   time.Duration
 	Redundancies []string
 
-	weight                float64 // the samples of speech that the sums below are weighted by
-	rating, delay, jitter float64
-	maxJitter             time.Duration
+	mean           rating.Mean
+	weight, jitter float64 // the samples of speech, and the jitter weighted by them
+	maxJitter      time.Duration
 
 	ratings, rates, allowed *report.Peaks
 
@@ -75,8 +75,7 @@ func (m *Meter) Sample(now time.Time, stats live.Stats) {
 	m.maxJitter, m.MostBehind = max(m.maxJitter, stats.Receiver.Jitter), max(m.MostBehind, stats.Fallback.Behind)
 	if weight > 0 && stats.Delay > 0 {
 		m.weight += weight
-		m.rating += weight * stats.Rating
-		m.delay += weight * float64(stats.Delay)
+		m.mean.Add(weight, stats.Rating, stats.Delay)
 		m.jitter += weight * float64(stats.Receiver.Jitter)
 		m.ratings.Add(m.Elapsed, stats.Rating)
 	}
@@ -91,23 +90,10 @@ func (m *Meter) Sample(now time.Time, stats live.Stats) {
 
 // Summary returns what was heard at rate Hz, in the terms of a replay.
 func (m *Meter) Summary(rate int) replay.Summary {
-	stats := m.Last.Receiver
-	length := func(samples int64) time.Duration {
-		return time.Duration(float64(samples) / float64(rate) * float64(time.Second))
-	}
-	s := replay.Summary{
-		Stats: stats, SampleRate: rate, Duration: m.Elapsed, MaxJitter: m.maxJitter, MaxBufferDelay: time.Duration(m.longestWait.Load()),
-		Speech: length(stats.JitterBufferEmittedCount), Concealed: length(stats.ConcealedSamples),
-		Inserted: length(stats.InsertedSamplesForDeceleration), Removed: length(stats.RemovedSamplesForAcceleration),
-	}
-	if sent := float64(stats.PacketsReceived + stats.PacketsLost); sent > 0 {
-		s.Loss, s.Late = float64(stats.PacketsLost)/sent, float64(stats.PacketsLate)/sent
-	}
-	if m.weight > 0 && s.Speech > 0 {
-		s.R, s.MouthToEar, s.MeanJitter = m.rating/m.weight, time.Duration(m.delay/m.weight), time.Duration(m.jitter/m.weight)
-		s.MOS, s.Periods = quality.MOS(s.R), []replay.Period{{Speech: s.Speech}}
-		s.Concealment = float64(s.Concealed) / float64(s.Speech+s.Concealed)
-		s.BufferDelay = time.Duration(stats.JitterBufferDelay / float64(stats.JitterBufferEmittedCount) * float64(time.Second))
+	s := replay.Summary{SampleRate: rate, Duration: m.Elapsed, MaxJitter: m.maxJitter, MaxBufferDelay: time.Duration(m.longestWait.Load())}
+	if s.SetStats(m.Last.Receiver); m.weight > 0 && s.Speech > 0 {
+		s.SetRating(m.mean)
+		s.MeanJitter, s.Periods = time.Duration(m.jitter/m.weight), []replay.Period{{Speech: s.Speech}}
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()

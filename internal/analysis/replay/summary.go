@@ -201,7 +201,7 @@ func (s *Summary) SetRating(mean rating.Mean) {
 }
 
 func (s *Summary) duration(samples int64) time.Duration {
-	rate := int64(s.SampleRate)
+	rate := int64(max(1, s.SampleRate))
 	return time.Duration(samples/rate)*time.Second + time.Duration(samples%rate*int64(time.Second)/rate)
 }
 
