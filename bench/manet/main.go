@@ -20,7 +20,7 @@ import (
 
 const packetsPerSecond = 50
 
-var contenders = []trial.Contender{
+var contenders = []trial.Variant{
 	trial.Plain(), trial.Paper("paper, 1 s", packetsPerSecond), trial.Paper("paper, 5 s", 5*packetsPerSecond), trial.Ours(),
 }
 
@@ -87,7 +87,7 @@ func (e experiment) area(side float64) (trial.Case, error) {
 	return c, err
 }
 
-func (e experiment) play(c trial.Contender, walkers []*walker) (trial.Score, error) {
+func (e experiment) play(c trial.Variant, walkers []*walker) (trial.Score, error) {
 	f := newField(walkers, e.radio.reach)
 	carrier, err := newEpidemic(f, e.radio)
 	if err != nil {

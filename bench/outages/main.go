@@ -23,7 +23,7 @@ import (
 // grace is enough to play what the longest outage of our traces, 78 s, has held up.
 const grace = 3 * time.Minute
 
-var contenders = []trial.Contender{trial.Plain(), trial.Paper("paper", 0), trial.Ours()}
+var contenders = []trial.Variant{trial.Plain(), trial.Paper("paper", 0), trial.Ours()}
 
 func main() {
 	log.SetFlags(0)

@@ -37,24 +37,24 @@ type Score struct {
 	switches int
 }
 
-func score(words []sim.Word, samples []sample) Score {
-	s := Score{spoken: len(words)}
-	for len(words) > 0 {
-		end := words[0].Spoken.Truncate(windowLength) + windowLength
+func score(packets []sim.SpeechPacket, samples []sample) Score {
+	s := Score{spoken: len(packets)}
+	for len(packets) > 0 {
+		end := packets[0].Spoken.Truncate(windowLength) + windowLength
 		var n, lost, runs int
 		var delay time.Duration
-		for ; n < len(words) && words[n].Spoken < end; n++ {
-			if words[n].Heard {
-				delay, s.delays = delay+words[n].Delay, append(s.delays, words[n].Delay)
-			} else if lost++; n == 0 || words[n-1].Heard {
+		for ; n < len(packets) && packets[n].Spoken < end; n++ {
+			if packets[n].Heard {
+				delay, s.delays = delay+packets[n].Delay, append(s.delays, packets[n].Delay)
+			} else if lost++; n == 0 || packets[n-1].Heard {
 				runs++
 			}
 		}
-		middle := samples[words[n/2].Spoken/sim.SampleInterval]
+		middle := samples[packets[n/2].Spoken/sim.SampleInterval]
 		speech := rating.Speech{Played: float64(n - lost), Missed: float64(lost), Gaps: float64(runs)}
 		call := speech.Call(delay/time.Duration(max(1, n-lost)), middle.codec, rating.AnyBursts)
 		s.windows = append(s.windows, window{call, middle.Cause != fallback.Live})
-		s.switches, words = samples[words[n-1].Spoken/sim.SampleInterval].Switches, words[n:]
+		s.switches, packets = samples[packets[n-1].Spoken/sim.SampleInterval].Switches, packets[n:]
 	}
 	return s
 }

@@ -14,15 +14,15 @@ const packet = 20 * time.Millisecond
 
 // scored returns the score of four seconds of PCMU, with a switch in each.
 func scored(fate func(second, packet int) (heard bool, delay time.Duration)) Score {
-	words, samples := make([]sim.Word, 200), make([]sample, 20)
-	for i := range words {
-		words[i] = sim.Word{Spoken: time.Duration(i) * packet, Length: packet}
-		words[i].Heard, words[i].Delay = fate(i/50, i%50)
+	packets, samples := make([]sim.SpeechPacket, 200), make([]sample, 20)
+	for i := range packets {
+		packets[i] = sim.SpeechPacket{Spoken: time.Duration(i) * packet, Length: packet}
+		packets[i].Heard, packets[i].Delay = fate(i/50, i%50)
 	}
 	for i := range samples {
 		samples[i].codec, samples[i].Switches = quality.G711(), 1+i/5
 	}
-	return score(words, samples)
+	return score(packets, samples)
 }
 
 // The seconds are perfect, 300 ms late, short of five packets in a row, and lost.
@@ -46,7 +46,7 @@ func TestEachSecondIsRatedAsInG107(t *testing.T) {
 func TestTheTableSumsUpJoinedCalls(t *testing.T) {
 	late := scored(func(int, int) (bool, time.Duration) { return true, 300 * time.Millisecond })
 	var table strings.Builder
-	Table(&table, "case", []Contender{Plain(), Ours()}, []Case{{"twice", []Score{Join(late, late), Join(scored(mixed), scored(mixed))}}})
+	Table(&table, "case", []Variant{Plain(), Ours()}, []Case{{"twice", []Score{Join(late, late), Join(scored(mixed), scored(mixed))}}})
 	// 145 packets of 200 are heard, 95 of them at once.
 	if want := "|  | ours | 37.1 | 25% | 50% | 72.5% | 0 ms | 300 ms | 60.0 |\n"; !strings.HasSuffix(table.String(), want) {
 		t.Errorf("the table is\n%swant it to end in\n%s", &table, want)

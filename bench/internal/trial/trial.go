@@ -15,23 +15,23 @@ import (
 	"github.com/voxkeel/voxkeel/quality"
 )
 
-// A Contender is one way to make a call. All have the same receiver.
-type Contender struct {
+// A Variant is one way to make a call. All have the same receiver.
+type Variant struct {
 	Name     string
 	fallback *fallback.Config
 	repairs  bool // it may add redundancy, and fall to GSM
 }
 
 // Plain sends PCMU by UDP, whatever happens.
-func Plain() Contender { return Contender{Name: "plain RTP"} }
+func Plain() Variant { return Variant{Name: "plain RTP"} }
 
 // Paper sends PCMU by the published algorithm, with so many packets in a bundle. Zero means its own 40.
-func Paper(name string, packets int) Contender {
-	return Contender{Name: name, fallback: &fallback.Config{Paper: true, BundlePackets: packets}}
+func Paper(name string, packets int) Variant {
+	return Variant{Name: name, fallback: &fallback.Config{Paper: true, BundlePackets: packets}}
 }
 
 // Ours is Voxkeel with its defaults.
-func Ours() Contender { return Contender{Name: "ours", fallback: &fallback.Config{}, repairs: true} }
+func Ours() Variant { return Variant{Name: "ours", fallback: &fallback.Config{}, repairs: true} }
 
 // A Setting is what a call goes through. It serves one call only.
 type Setting struct {
@@ -46,21 +46,21 @@ type Setting struct {
 }
 
 // Play runs a call.
-func (c Contender) Play(s Setting) (Score, error) {
-	// Pauses are sent too, as in the paper, so that every contender has the same packets to deliver.
+func (c Variant) Play(s Setting) (Score, error) {
+	// Pauses are sent too, as in the paper, so that every variant has the same packets to deliver.
 	sender := voxkeel.SenderConfig{SendSilence: true}
 	if c.repairs {
 		sender.Media, _, _ = sim.Media("pcmu") // only an unknown name fails
 	}
-	var words []sim.Word
+	var packets []sim.SpeechPacket
 	ctx, stop := context.WithCancel(context.Background())
 	defer stop()
 	config := sim.Config{
 		Forward: s.Forward, Back: s.Back, Carrier: s.Carrier, Fallback: c.fallback,
 		Speech: speech.Sample(), Duration: s.Length + s.Grace,
-		OnWord: func(w sim.Word) {
+		OnSpeechPacket: func(w sim.SpeechPacket) {
 			if w.Spoken < s.Length {
-				words = append(words, w)
+				packets = append(packets, w)
 			} else {
 				stop()
 			}
@@ -77,7 +77,7 @@ func (c Contender) Play(s Setting) (Score, error) {
 	if err != nil && !errors.Is(err, context.Canceled) {
 		return Score{}, err
 	}
-	return score(words, samples), nil
+	return score(packets, samples), nil
 }
 
 // All returns the scores of n calls, which it plays on every core.

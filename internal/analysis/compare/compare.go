@@ -30,8 +30,8 @@ type Options struct {
 	KeepPlayout bool
 }
 
-// A Contest is one trace under every policy.
-type Contest struct {
+// A Comparison is one trace under every policy.
+type Comparison struct {
 	Name string
 
 	// Trace is what was played: the input, with talkspurts if it had none.
@@ -41,7 +41,7 @@ type Contest struct {
 	Results []Result
 }
 
-// A Result is one policy's part in a contest.
+// A Result is one policy's part in a comparison.
 type Result struct {
 	Policy string
 	Score
@@ -53,8 +53,8 @@ type Result struct {
 	Playout []time.Duration
 }
 
-// Run holds a contest for each input, on all cores.
-func Run(ctx context.Context, inputs []Input, options Options) ([]Contest, error) {
+// Run compares the policies on each input, on all cores.
+func Run(ctx context.Context, inputs []Input, options Options) ([]Comparison, error) {
 	if len(options.Policies) == 0 {
 		options.Policies = playout.Names()
 	}
@@ -63,11 +63,11 @@ func Run(ctx context.Context, inputs []Input, options Options) ([]Contest, error
 		cores   = make(chan struct{}, runtime.GOMAXPROCS(0))
 	)
 	defer running.Wait()
-	contests, failures := make([]Contest, len(inputs)), make([]error, len(inputs)*len(options.Policies))
+	comparisons, failures := make([]Comparison, len(inputs)), make([]error, len(inputs)*len(options.Policies))
 	for i, input := range inputs {
 		t := input.Trace.WithTalkspurts()
 		arrivals := t.Arrivals()
-		contests[i] = Contest{Name: input.Name, Trace: t, Results: make([]Result, len(options.Policies))}
+		comparisons[i] = Comparison{Name: input.Name, Trace: t, Results: make([]Result, len(options.Policies))}
 		for j, spec := range options.Policies {
 			policy, err := playout.Parse(spec, options.Profile)
 			if err = errors.Join(err, ctx.Err()); err != nil {
@@ -84,28 +84,28 @@ func Run(ctx context.Context, inputs []Input, options Options) ([]Contest, error
 				if options.KeepPlayout {
 					result.Playout = delays
 				}
-				contests[i].Results[j] = result
+				comparisons[i].Results[j] = result
 			})
 		}
 	}
 	running.Wait()
-	for _, c := range contests {
+	for _, c := range comparisons {
 		markWinners(c.Results)
 	}
-	return contests, errors.Join(failures...)
+	return comparisons, errors.Join(failures...)
 }
 
-// Means returns each policy's mean score over the contests of one run.
-func Means(contests []Contest) []Result {
-	if len(contests) == 0 {
+// Means returns each policy's mean score over the comparisons of one run.
+func Means(comparisons []Comparison) []Result {
+	if len(comparisons) == 0 {
 		return nil
 	}
-	means, scores := make([]Result, len(contests[0].Results)), make([]Score, len(contests))
+	means, scores := make([]Result, len(comparisons[0].Results)), make([]Score, len(comparisons))
 	for j := range means {
-		for i, c := range contests {
+		for i, c := range comparisons {
 			scores[i] = c.Results[j].Score
 		}
-		means[j] = Result{Policy: contests[0].Results[j].Policy, Score: mean(scores)}
+		means[j] = Result{Policy: comparisons[0].Results[j].Policy, Score: mean(scores)}
 	}
 	markWinners(means)
 	return means

@@ -23,13 +23,13 @@ func near(t *testing.T, what string, got, want, within float64) {
 	}
 }
 
-func contest(t *testing.T, tr *trace.Trace, policies ...string) []Result {
+func comparison(t *testing.T, tr *trace.Trace, policies ...string) []Result {
 	t.Helper()
-	contests, err := Run(t.Context(), []Input{{Trace: tr}}, Options{Policies: policies, KeepPlayout: true})
+	comparisons, err := Run(t.Context(), []Input{{Trace: tr}}, Options{Policies: policies, KeepPlayout: true})
 	if err != nil {
 		t.Fatal(err)
 	}
-	return contests[0].Results
+	return comparisons[0].Results
 }
 
 // steady is two talkspurts of 50 packets, at a delay of 30 ms.
@@ -50,7 +50,7 @@ func TestLateMeansAfterThePlayoutTime(t *testing.T) {
 	for i, wait := range []time.Duration{89 * ms, 69 * ms, 49 * ms} { // held up, and only just in time
 		tr.Packets[80+i].Delay = wait
 	}
-	r := contest(t, tr, "fixed")[0]
+	r := comparison(t, tr, "fixed")[0]
 	for i, delay := range r.Playout {
 		if late := i == 0 || i == 30 || i == 70; late != (delay == NotPlayed) || !late && (delay-90*ms).Abs() > ms/2 {
 			t.Errorf("packet %d plays at %v", i, delay)
@@ -99,7 +99,7 @@ func TestScoreFollowsThePapersDefinitions(t *testing.T) {
 }
 
 func TestEveryPolicyPlaysAPerfectNetwork(t *testing.T) {
-	results := contest(t, steady())
+	results := comparison(t, steady())
 	if len(results) != len(playout.Names()) {
 		t.Fatalf("%d results for %d policies", len(results), len(playout.Names()))
 	}
@@ -121,7 +121,7 @@ func TestQAgreesWithASeparateImplementation(t *testing.T) {
 			t.Fatal(err)
 		}
 		tr.SetEvents(events)
-		for i, r := range contest(t, tr, "rreq", "ramjee1") {
+		for i, r := range comparison(t, tr, "rreq", "ramjee1") {
 			near(t, name+" "+r.Policy, r.Q, want[i], 1.5)
 		}
 	}
@@ -129,7 +129,7 @@ func TestQAgreesWithASeparateImplementation(t *testing.T) {
 
 func TestRouteSwitchesReachTheActiveState(t *testing.T) {
 	// No rank reaches 1, so the second is never active.
-	r := contest(t, trace.RouteSwitches(3*time.Minute), "salehi", "salehi:threshold=1:active-threshold=1")
+	r := comparison(t, trace.RouteSwitches(3*time.Minute), "salehi", "salehi:threshold=1:active-threshold=1")
 	if active, never := r[0], r[1]; active.Stalled < 0.005 || never.Stalled > 0.001 || active.Late >= never.Late {
 		t.Errorf("stalled %.4f and late %.4f, against %.4f and %.4f without the state", active.Stalled, active.Late, never.Stalled, never.Late)
 	}
@@ -140,17 +140,17 @@ func TestWinnersAndMeans(t *testing.T) {
 	for i := 10; i < 30; i++ {
 		slow.Packets[i].Delay = 100 * ms
 	}
-	contests, err := Run(t.Context(), []Input{{Trace: steady()}, {Trace: slow}}, Options{Policies: []string{"fixed:delay=20ms", "fixed:delay=100ms"}})
+	comparisons, err := Run(t.Context(), []Input{{Trace: steady()}, {Trace: slow}}, Options{Policies: []string{"fixed:delay=20ms", "fixed:delay=100ms"}})
 	if err != nil {
 		t.Fatal(err)
 	}
-	means := Means(contests)
-	for i, results := range [][]Result{contests[0].Results, contests[1].Results, means} {
+	means := Means(comparisons)
+	for i, results := range [][]Result{comparisons[0].Results, comparisons[1].Results, means} {
 		if short, long := results[0].Winner, results[1].Winner; short != (i == 0) || long == short {
 			t.Errorf("table %d: winners are %v and %v", i, short, long)
 		}
 	}
-	near(t, "mean R", means[0].R, (contests[0].Results[0].R+contests[1].Results[0].R)/2, 1e-9)
+	near(t, "mean R", means[0].R, (comparisons[0].Results[0].R+comparisons[1].Results[0].R)/2, 1e-9)
 }
 
 func TestRunStopsForABadPolicyOrAnEndedContext(t *testing.T) {

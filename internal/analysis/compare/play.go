@@ -52,7 +52,7 @@ func play(t *trace.Trace, arrivals []int, policy playout.Policy) (delays, gaps [
 	}
 	p.receiver, err = voxkeel.NewReceiver(voxkeel.ReceiverConfig{
 		SampleRate: trace.Rate,
-		Formats:    []voxkeel.Format{{PayloadType: standInType, Codec: new(standIn)}},
+		Formats:    []voxkeel.Format{{PayloadType: vowelType, Codec: new(vowelCodec)}},
 		Policy:     &p.decisionLog,
 		OnPacket:   p.settle,
 
@@ -74,7 +74,7 @@ func play(t *trace.Trace, arrivals []int, policy playout.Policy) (delays, gaps [
 			p.hint(events[0])
 		}
 		p.pullUntil(at)
-		datagram = appendStandIn(t.Header(i, standInType).Append(datagram[:0]), trace.Samples(t.Packets[i].Length))
+		datagram = appendSampleCount(t.Header(i, vowelType).Append(datagram[:0]), trace.Samples(t.Packets[i].Length))
 		_ = p.receiver.Push(replay.Epoch.Add(at), datagram) // a packet that a full buffer refuses counts as late
 	}
 	for end := p.pulled + longestTail; p.pulled < end && p.receiver.Stats().Buffered > 0; {
@@ -91,8 +91,8 @@ func (p *player) synchronise() error {
 	opening := trace.Packet{Send: -before, Length: before / 10, Delay: p.decisionLog.network}
 	p.origin = opening.Arrival()
 	p.pulled = time.Duration(trace.Samples(opening.Arrival())+1) * sampleTime
-	header := trace.Header{Sequence: -1, Send: opening.Send, Marker: true, PayloadType: standInType}
-	return p.receiver.Push(replay.Epoch.Add(opening.Arrival()), appendStandIn(header.Append(nil), trace.Samples(opening.Length)))
+	header := trace.Header{Sequence: -1, Send: opening.Send, Marker: true, PayloadType: vowelType}
+	return p.receiver.Push(replay.Epoch.Add(opening.Arrival()), appendSampleCount(header.Append(nil), trace.Samples(opening.Length)))
 }
 
 func (p *player) hint(e trace.Event) {

@@ -35,7 +35,7 @@ type Call struct {
 	WAV     []byte
 	Summary sim.Summary
 
-	words     []sim.Word
+	words     []sim.SpeechPacket
 	inBundles report.Marks
 }
 
@@ -65,7 +65,7 @@ func (c *Call) play(ctx context.Context, config sim.Config, outage sim.Outage) (
 	config.Forward, config.Back = sim.Cut(forward, outage), sim.Cut(back, outage)
 	var heard []int16
 	config.OnFrame = func(_ time.Duration, _ voxkeel.Frame, pcm []int16) error { heard = append(heard, pcm...); return nil }
-	config.OnWord = func(w sim.Word) { c.words = append(c.words, w) }
+	config.OnSpeechPacket = func(w sim.SpeechPacket) { c.words = append(c.words, w) }
 	c.Summary, err = sim.Run(ctx, config, func(s sim.Sample) {
 		if s.Sending.Cause != fallback.Live {
 			c.inBundles.Add(report.Mark{Start: s.At - sim.SampleInterval, End: s.At})

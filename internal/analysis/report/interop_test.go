@@ -18,7 +18,7 @@ import (
 	"github.com/voxkeel/voxkeel/internal/analysis/replay"
 	"github.com/voxkeel/voxkeel/internal/analysis/report"
 	"github.com/voxkeel/voxkeel/internal/analysis/report/call"
-	"github.com/voxkeel/voxkeel/internal/analysis/report/contest"
+	"github.com/voxkeel/voxkeel/internal/analysis/report/comparison"
 	"github.com/voxkeel/voxkeel/internal/analysis/trace"
 	"github.com/voxkeel/voxkeel/internal/audio/speech"
 	"github.com/voxkeel/voxkeel/internal/audio/wav"
@@ -139,7 +139,7 @@ func TestTheCallPageFitsItsWindow(t *testing.T) { fits(openDemo(t)) }
 
 func comparePage(tb testing.TB, length time.Duration) report.Page {
 	inputs := []compare.Input{{Name: "switches.csv", Trace: trace.RouteSwitches(length)}}
-	return contest.Page(must(compare.Run(tb.Context(), inputs, compare.Options{KeepPlayout: true})))
+	return comparison.Page(must(compare.Run(tb.Context(), inputs, compare.Options{KeepPlayout: true})))
 }
 
 func TestPoliciesSwitchOnInEveryChart(t *testing.T) {

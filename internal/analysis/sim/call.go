@@ -61,8 +61,8 @@ type Config struct {
 	// at which the speech starts. An error ends the call.
 	OnFrame func(at time.Duration, frame voxkeel.Frame, pcm []int16) error
 
-	// OnWord, unless nil, is told what became of each part of the speech, in order.
-	OnWord func(Word)
+	// OnSpeechPacket, unless nil, is told what became of each part of the speech, in order.
+	OnSpeechPacket func(SpeechPacket)
 
 	// OnSend, unless nil, is given each datagram before the path is.
 	OnSend func(at time.Duration, fromTalker bool, datagram voxkeel.Datagram)
@@ -86,9 +86,9 @@ func New(config Config) (c *Call, err error) {
 		config.Carrier = newConnection(config.Forward, config.Back)
 	}
 	c = &Call{config: config}
-	words, theirs := newWordLog(&config), config.Listener.Receiver.OnPacket
+	speech, theirs := newSpeechLog(&config), config.Listener.Receiver.OnPacket
 	config.Listener.Receiver.OnPacket = func(f voxkeel.PacketFate) {
-		if words.played(f); theirs != nil {
+		if speech.played(f); theirs != nil {
 			theirs(f)
 		}
 	}
@@ -98,9 +98,9 @@ func New(config Config) (c *Call, err error) {
 	if c.listener, err = c.newEnd(config.Listener, config.Back, false); err != nil {
 		return nil, err
 	}
-	c.talker.wordLog, c.talker.drift = words, config.Drift
+	c.talker.speechLog, c.talker.drift = speech, config.Drift
 	c.talker.OnPacket = func(now time.Time, packet []byte) {
-		words.sent(time.Duration(float64(now.Sub(Epoch))/(1+config.Drift)), packet)
+		speech.sent(time.Duration(float64(now.Sub(Epoch))/(1+config.Drift)), packet)
 	}
 	c.Talker, c.Listener = c.talker.Session, c.listener.Session
 	return c, nil

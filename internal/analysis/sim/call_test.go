@@ -51,7 +51,7 @@ func (c testCall) runFor(d time.Duration) { c.check(c.RunUntil(c.t.Context(), c.
 
 func TestCleanPathGetsNoRedundancy(t *testing.T) {
 	s := must(Run(t.Context(), newConfig("pcmu", Model{Delay: 35 * ms}), nil))
-	if len(s.Spells) != 1 || s.Talker.RedundancyBytesSent != 0 || s.Concealed() != 0 || s.Talker.Codec != "PCMU" {
+	if len(s.Schemes) != 1 || s.Talker.RedundancyBytesSent != 0 || s.Concealed() != 0 || s.Talker.Codec != "PCMU" {
 		t.Errorf("got %+v", s)
 	}
 	if (s.Talker.RoundTrip-70*ms).Abs() > ms || s.Rating < 88 || s.Talker.PeerRating < 88 {

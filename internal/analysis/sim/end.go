@@ -20,7 +20,7 @@ import (
 // An end is a leg with its sound devices and its side of the network.
 type end struct {
 	leg.Leg
-	wordLog *wordLog // of what it says; nil for the listener
+	speechLog *speechLog // of what it says; nil for the listener
 
 	drift          float64 // of its clock
 	rate, recorded int64   // of its microphone, in samples

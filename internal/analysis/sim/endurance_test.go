@@ -65,7 +65,7 @@ func TestLongCallKeepsItsMemoryAndItsDelay(t *testing.T) {
 	config.Drift, config.Talker.Sender.Seed = *drift, wrappingSeed(2*round)
 
 	var delays, words time.Duration
-	config.OnWord = func(w Word) {
+	config.OnSpeechPacket = func(w SpeechPacket) {
 		if w.Heard && w.Spoken%round > round-measured {
 			delays, words = delays+w.Delay, words+1
 		}

@@ -16,7 +16,7 @@ type Path interface {
 	Carry(sent time.Duration, bytes int) (arrival time.Duration, delivered bool)
 }
 
-// slot is how long one fate holds. A path's luck then does not depend on what is sent over it.
+// slot is how long one fate holds. A path's losses then do not depend on what is sent over it.
 const slot = 20 * time.Millisecond
 
 // A Model is a made-up path. The zero value is perfect.
@@ -42,7 +42,7 @@ func (m Model) Gilbert() feedback.Gilbert {
 	return feedback.Gilbert{P: m.Loss / (1 - m.Loss) / m.Burst, Q: 1 / m.Burst}
 }
 
-// Paths returns both directions, each with luck of its own.
+// Paths returns both directions, each with random numbers of its own.
 func (m Model) Paths(seed uint64) (forward, back Path) {
 	return &modelPath{Model: m, random: rand.New(rand.NewPCG(seed, 1))}, &modelPath{Model: m, random: rand.New(rand.NewPCG(seed, 2))}
 }
@@ -60,8 +60,8 @@ type modelPath struct {
 
 func (p *modelPath) Carry(sent time.Duration, bytes int) (time.Duration, bool) {
 	for chain := p.Gilbert(); p.slotEnd <= sent; p.slotEnd += slot {
-		luck := p.random.Float64()
-		p.lost = p.lost && luck >= chain.Q || !p.lost && luck < chain.P
+		draw := p.random.Float64()
+		p.lost = p.lost && draw >= chain.Q || !p.lost && draw < chain.P
 		p.wait = time.Duration(p.random.ExpFloat64() * float64(p.Jitter))
 	}
 	leaves := sent

@@ -10,8 +10,8 @@ import (
 	"github.com/voxkeel/voxkeel/internal/rtp/fec"
 )
 
-// A Word is one packet's worth of the talker's speech, and what became of it.
-type Word struct {
+// A SpeechPacket is one packet's worth of the talker's speech, and what became of it.
+type SpeechPacket struct {
 	// Spoken is when it began.
 	Spoken, Length time.Duration
 
@@ -38,23 +38,23 @@ type Tally struct {
 // Lost returns the speech that has not been heard.
 func (t Tally) Lost() time.Duration { return t.Spoken - t.Heard }
 
-// A wordLog follows each word from the talker's session to the listener's ear.
-type wordLog struct {
+// A speechLog follows each packet from the talker's session to the listener's ear.
+type speechLog struct {
 	Tally
-	until   time.Duration // later packets are the call's tail
-	waiting []Word
-	newest  uint32     // the timestamp of the last word
-	onWord  func(Word) // may be nil
-	length  time.Duration
-	kinds   map[uint8]voxkeel.FormatKind
+	until    time.Duration // later packets are the call's tail
+	waiting  []SpeechPacket
+	newest   uint32             // the timestamp of the last packet
+	onPacket func(SpeechPacket) // may be nil
+	length   time.Duration
+	kinds    map[uint8]voxkeel.FormatKind
 
 	packet rtp.Packet
 	blocks []fec.Block
 }
 
-func newWordLog(config *Config) *wordLog {
+func newSpeechLog(config *Config) *speechLog {
 	media := config.Talker.Sender.Media
-	w := &wordLog{until: config.Duration, onWord: config.OnWord, length: cmp.Or(media.PacketTime, slot), kinds: map[uint8]voxkeel.FormatKind{}}
+	w := &speechLog{until: config.Duration, onPacket: config.OnSpeechPacket, length: cmp.Or(media.PacketTime, slot), kinds: map[uint8]voxkeel.FormatKind{}}
 	for _, f := range media.Send {
 		w.kinds[f.PayloadType] = f.Kind
 	}
@@ -62,7 +62,7 @@ func newWordLog(config *Config) *wordLog {
 }
 
 // sent takes in an RTP packet that the talker has just made.
-func (w *wordLog) sent(now time.Duration, packet []byte) {
+func (w *speechLog) sent(now time.Duration, packet []byte) {
 	err := w.packet.Unmarshal(packet)
 	kind := w.kinds[w.packet.PayloadType]
 	if err == nil && kind == voxkeel.FormatRedundancy {
@@ -72,11 +72,11 @@ func (w *wordLog) sent(now time.Duration, packet []byte) {
 	}
 	if err == nil && kind == voxkeel.FormatAudio && now-w.length < w.until {
 		w.newest = w.packet.Timestamp
-		w.waiting, w.Spoken = append(w.waiting, Word{Spoken: now - w.length, Length: w.length, timestamp: w.packet.Timestamp}), w.Spoken+w.length
+		w.waiting, w.Spoken = append(w.waiting, SpeechPacket{Spoken: now - w.length, Length: w.length, timestamp: w.packet.Timestamp}), w.Spoken+w.length
 	}
 }
 
-func (w *wordLog) played(f voxkeel.PacketFate) {
+func (w *speechLog) played(f voxkeel.PacketFate) {
 	if f.Outcome != voxkeel.PacketPlayed || int32(f.Timestamp-w.newest) > 0 {
 		return
 	}
@@ -87,16 +87,16 @@ func (w *wordLog) played(f voxkeel.PacketFate) {
 		w.Disorder++
 		return
 	}
-	word := &w.waiting[0]
-	word.Heard, word.Delay = true, f.Arrived.Sub(Epoch)+f.Waited-word.Spoken
-	w.Heard, w.LastDelay, w.LongestDelay = w.Heard+word.Length, word.Delay, max(w.LongestDelay, word.Delay)
+	packet := &w.waiting[0]
+	packet.Heard, packet.Delay = true, f.Arrived.Sub(Epoch)+f.Waited-packet.Spoken
+	w.Heard, w.LastDelay, w.LongestDelay = w.Heard+packet.Length, packet.Delay, max(w.LongestDelay, packet.Delay)
 	w.settle()
 }
 
-// settle is done with the oldest word.
-func (w *wordLog) settle() {
-	if w.onWord != nil {
-		w.onWord(w.waiting[0])
+// settle is done with the oldest packet.
+func (w *speechLog) settle() {
+	if w.onPacket != nil {
+		w.onPacket(w.waiting[0])
 	}
 	w.waiting = w.waiting[1:]
 }

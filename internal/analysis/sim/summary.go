@@ -23,8 +23,8 @@ type Sample struct {
 	Sending, Hearing fallback.State
 }
 
-// A Spell is a time during which the talker kept to one scheme.
-type Spell struct {
+// A SchemeSpan is a time during which the talker kept to one scheme.
+type SchemeSpan struct {
 	Start, End        time.Duration
 	Codec, Redundancy string // for people
 	FEC               voxkeel.FEC
@@ -33,14 +33,14 @@ type Spell struct {
 
 // A Summary is the figures of a whole call.
 type Summary struct {
-	Sample // at the end
-	Spells []Spell
+	Sample  // at the end
+	Schemes []SchemeSpan
 
 	// Rating and MouthToEar are the listener's, as means over the speech that was played.
 	Rating     float64
 	MouthToEar time.Duration
 
-	// FinalDelay is the time from mouth to ear at the end: the last word's, or if
+	// FinalDelay is the time from mouth to ear at the end: the last packet's, or if
 	// that was in a backlog which has been cleared, what the next would have.
 	FinalDelay time.Duration
 
@@ -67,22 +67,22 @@ func Run(ctx context.Context, config Config, watch func(Sample)) (Summary, error
 func (c *Call) Run(ctx context.Context, watch func(Sample)) (Summary, error) {
 	var s Summary
 	var mean rating.Mean
-	config, wordLog := &c.config, c.talker.wordLog
+	config, speechLog := &c.config, c.talker.speechLog
 	for end := config.Duration + Tail; c.Now < end; {
 		before := s.Sample
 		if err := c.RunUntil(ctx, min(c.Now+SampleInterval, end)); err != nil {
 			return Summary{}, err
 		}
-		s.Sample = Sample{c.Now, c.Talker.Stats().Sender, c.Listener.Stats(), wordLog.Tally, c.talker.Fallback().State, c.listener.Fallback().State}
-		if len(wordLog.waiting) > 0 && s.Sending.Undelivered+s.Hearing.Behind > 0 {
+		s.Sample = Sample{c.Now, c.Talker.Stats().Sender, c.Listener.Stats(), speechLog.Tally, c.talker.Fallback().State, c.listener.Fallback().State}
+		if len(speechLog.waiting) > 0 && s.Sending.Undelivered+s.Hearing.Behind > 0 {
 			end = min(max(end, c.Now+Tail), config.Duration+Tail+config.Linger)
 		}
 		played := s.Listener.Receiver.JitterBufferEmittedCount - before.Listener.Receiver.JitterBufferEmittedCount
 		mean.Add(float64(played), s.Listener.Rating, s.Listener.Delay)
 		if s.Talker.Codec != before.Talker.Codec || s.Talker.Redundancy != before.Talker.Redundancy {
-			s.Spells = append(s.Spells, Spell{Start: before.At, Codec: s.Talker.Codec, Redundancy: s.Talker.Redundancy, FEC: s.Talker.FEC, InBandFEC: s.Talker.InBandFEC})
+			s.Schemes = append(s.Schemes, SchemeSpan{Start: before.At, Codec: s.Talker.Codec, Redundancy: s.Talker.Redundancy, FEC: s.Talker.FEC, InBandFEC: s.Talker.InBandFEC})
 		}
-		s.Spells[len(s.Spells)-1].End = s.At
+		s.Schemes[len(s.Schemes)-1].End = s.At
 		if before.At < config.Duration {
 			s.MeanRate = int(8 * float64(s.Talker.BytesSent) / s.At.Seconds())
 		}
@@ -90,11 +90,11 @@ func (c *Call) Run(ctx context.Context, watch func(Sample)) (Summary, error) {
 			watch(s.Sample)
 		}
 	}
-	if s.FinalDelay = s.Speech.LastDelay; c.Now > config.Duration+Tail && len(wordLog.waiting) == 0 && s.Sending.Cause == fallback.Live {
+	if s.FinalDelay = s.Speech.LastDelay; c.Now > config.Duration+Tail && len(speechLog.waiting) == 0 && s.Sending.Cause == fallback.Live {
 		s.FinalDelay = s.Listener.Delay - s.Listener.Receiver.Delay + s.Listener.Receiver.TargetDelay
 	}
-	for len(wordLog.waiting) > 0 {
-		wordLog.settle()
+	for len(speechLog.waiting) > 0 {
+		speechLog.settle()
 	}
 	s.Rating, s.MouthToEar = mean.R(), mean.Delay()
 	return s, nil

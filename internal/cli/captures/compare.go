@@ -14,7 +14,7 @@ import (
 	"github.com/voxkeel/voxkeel/internal/analysis/capture/streams"
 	"github.com/voxkeel/voxkeel/internal/analysis/compare"
 	"github.com/voxkeel/voxkeel/internal/analysis/replay"
-	"github.com/voxkeel/voxkeel/internal/analysis/report/contest"
+	"github.com/voxkeel/voxkeel/internal/analysis/report/comparison"
 	"github.com/voxkeel/voxkeel/internal/analysis/trace"
 	"github.com/voxkeel/voxkeel/internal/cli/command"
 	"github.com/voxkeel/voxkeel/internal/cli/flags"
@@ -26,7 +26,7 @@ type compareRun struct {
 	captureRun
 	profile, report string
 	asCSV           bool
-	contest         compare.Options
+	compare         compare.Options
 }
 
 // NewCompare returns the compare command.
@@ -56,7 +56,7 @@ The policies are ` + strings.Join(playout.Names(), ", ") + ".",
 	}
 	set := cmd.Flags()
 	set.SortFlags = false
-	set.StringSliceVar(&c.contest.Policies, "policy", nil, "the policies, as `NAME[:KEY=VALUE]...`, with commas between (default all)")
+	set.StringSliceVar(&c.compare.Policies, "policy", nil, "the policies, as `NAME[:KEY=VALUE]...`, with commas between (default all)")
 	set.StringVar(&c.profile, "profile", playout.Conversation.String(), "what delay costs to auto, by `NAME`: conversation, low-latency or clear")
 	set.BoolVar(&c.JSON, "json", false, "print JSON in place of the tables")
 	set.BoolVar(&c.asCSV, "csv", false, "print CSV in place of the tables")
@@ -94,33 +94,33 @@ func (c *compareRun) run(paths []string) error {
 	if len(inputs) == 0 {
 		return errors.Join(failures...)
 	}
-	contests, err := compare.Run(c.Cmd.Context(), inputs, c.contest)
+	comparisons, err := compare.Run(c.Cmd.Context(), inputs, c.compare)
 	if err != nil {
 		return err
 	}
-	page := func(w io.Writer) error { return contest.Page(contests).Write(w) }
-	return errors.Join(append(failures, c.print(contests), c.WriteFile(c.report, page))...)
+	page := func(w io.Writer) error { return comparison.Page(comparisons).Write(w) }
+	return errors.Join(append(failures, c.print(comparisons), c.WriteFile(c.report, page))...)
 }
 
 // checkFlags finds a wrong call before any file is touched.
 func (c *compareRun) checkFlags() error {
-	if c.Given("policy") && len(c.contest.Policies) == 0 {
+	if c.Given("policy") && len(c.compare.Policies) == 0 {
 		return command.WrongCall("--policy needs the name of a policy")
 	}
-	if err := c.contest.Profile.UnmarshalText([]byte(c.profile)); err != nil {
+	if err := c.compare.Profile.UnmarshalText([]byte(c.profile)); err != nil {
 		return command.WrongCall("--profile: %w", err)
 	}
-	c.contest.KeepPlayout = c.report != ""
+	c.compare.KeepPlayout = c.report != ""
 	var policies []string
-	for _, spec := range c.contest.Policies {
-		if _, err := playout.Parse(spec, c.contest.Profile); err != nil {
+	for _, spec := range c.compare.Policies {
+		if _, err := playout.Parse(spec, c.compare.Profile); err != nil {
 			return command.WrongCall("--policy: %w", err)
 		}
 		if spec = strings.Join(strings.Fields(spec), ""); !slices.Contains(policies, spec) {
 			policies = append(policies, spec)
 		}
 	}
-	c.contest.Policies = policies
+	c.compare.Policies = policies
 	return cmp.Or(c.CheckReport(c.report), c.check())
 }
 

@@ -33,28 +33,28 @@ func compareRecordOf(name string, r compare.Result) compareRecord {
 	}
 }
 
-func (c *compareRun) print(contests []compare.Contest) error {
+func (c *compareRun) print(comparisons []compare.Comparison) error {
 	var records []compareRecord
-	for _, contest := range contests {
-		for _, r := range contest.Results {
-			records = append(records, compareRecordOf(contest.Name, r))
+	for _, comparison := range comparisons {
+		for _, r := range comparison.Results {
+			records = append(records, compareRecordOf(comparison.Name, r))
 		}
 	}
 	if c.asCSV {
 		return printCompareCSV(c.Stdout, records)
 	}
 	return c.Print(records, func(w io.Writer) {
-		for i, contest := range contests {
+		for i, comparison := range comparisons {
 			if i > 0 {
 				fmt.Fprintln(w)
 			}
 			fmt.Fprintf(w, "%s: %s, %.1f%% lost in the network\n",
-				format.Printable(contest.Name), format.Count(len(contest.Trace.Packets), "packet"), 100*contest.Results[0].Lost)
-			printRanking(w, contest.Results)
+				format.Printable(comparison.Name), format.Count(len(comparison.Trace.Packets), "packet"), 100*comparison.Results[0].Lost)
+			printRanking(w, comparison.Results)
 		}
-		if len(contests) > 1 {
-			fmt.Fprintf(w, "\nmean of %d files\n", len(contests))
-			printRanking(w, compare.Means(contests))
+		if len(comparisons) > 1 {
+			fmt.Fprintf(w, "\nmean of %d files\n", len(comparisons))
+			printRanking(w, compare.Means(comparisons))
 		}
 	})
 }

@@ -23,18 +23,18 @@ const (
 // Bursts divides a call into bursts of loss and the gaps between them
 // (RFC 3611, section 4.7.2). The zero value is at the start of a call.
 type Bursts struct {
-	packets, lost           int64
-	bursts                  int64
-	burstPackets, burstLost int64
-	spellPackets, spellLost int64 // from the first to the last of the losses that may yet make a burst
-	run                     int64 // of good packets
+	packets, lost                   int64
+	bursts                          int64
+	burstPackets, burstLost         int64
+	candidatePackets, candidateLost int64 // from the first to the last of the losses that may yet make a burst
+	run                             int64 // of good packets
 }
 
 // Played records n good packets.
 func (b *Bursts) Played(n int64) {
 	b.packets += n
 	if b.run += n; b.run >= gapMinimum {
-		b.endSpell()
+		b.endCandidate()
 	}
 }
 
@@ -43,18 +43,18 @@ func (b *Bursts) Missed(n int64) {
 	if n <= 0 {
 		return
 	}
-	if b.spellLost > 0 {
-		b.spellPackets += b.run
+	if b.candidateLost > 0 {
+		b.candidatePackets += b.run
 	}
 	b.packets, b.lost = b.packets+n, b.lost+n
-	b.spellPackets, b.spellLost, b.run = b.spellPackets+n, b.spellLost+n, 0
+	b.candidatePackets, b.candidateLost, b.run = b.candidatePackets+n, b.candidateLost+n, 0
 }
 
-func (b *Bursts) endSpell() {
-	if b.spellLost > 1 { // a loss on its own lies in a gap
-		b.bursts, b.burstPackets, b.burstLost = b.bursts+1, b.burstPackets+b.spellPackets, b.burstLost+b.spellLost
+func (b *Bursts) endCandidate() {
+	if b.candidateLost > 1 { // a loss on its own lies in a gap
+		b.bursts, b.burstPackets, b.burstLost = b.bursts+1, b.burstPackets+b.candidatePackets, b.burstLost+b.candidateLost
 	}
-	b.spellPackets, b.spellLost = 0, 0
+	b.candidatePackets, b.candidateLost = 0, 0
 }
 
 // Conditions are the rest of what a VoIP metrics block reports.
@@ -68,7 +68,7 @@ type Conditions struct {
 
 // Metrics returns the VoIP metrics block (RFC 3611, section 4.7) about a stream.
 func (b Bursts) Metrics(ssrc uint32, c Conditions) *rtcp.VoIPMetricsReportBlock {
-	b.endSpell()
+	b.endCandidate()
 	gapPackets := b.packets - b.burstPackets
 	listening := c.Call
 	listening.Delay = 0

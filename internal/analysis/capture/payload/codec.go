@@ -35,12 +35,12 @@ func (f Format) Rating() quality.Codec {
 	return rating
 }
 
-// StandIn returns a codec that plays a format that we cannot decode as silence
+// SilentCodec returns a codec that plays a format that we cannot decode as silence
 // of the right length. Where a payload does not tell, it lasts usualTicks.
 // A clock that the SDP has left out is taken to be 8 kHz.
-func (f Format) StandIn(usualTicks int) codec.Codec {
+func (f Format) SilentCodec(usualTicks int) codec.Codec {
 	f.ClockRate = cmp.Or(f.ClockRate, narrowband)
-	return standIn{f, func(payload []byte) int {
+	return silentCodec{f, func(payload []byte) int {
 		if ticks, ok := f.ticks(payload); ok {
 			return ticks
 		}
@@ -48,11 +48,11 @@ func (f Format) StandIn(usualTicks int) codec.Codec {
 	}}
 }
 
-// Blind is like [Format.StandIn] for payloads of which only the length means
+// SilentCodecByLength is like [Format.SilentCodec] for payloads of which only the length means
 // anything, and that may include an SRTP tag.
-func (f Format) Blind(usualTicks int) codec.Codec {
+func (f Format) SilentCodecByLength(usualTicks int) codec.Codec {
 	frame := f.framing()
-	return standIn{f, func(payload []byte) int {
+	return silentCodec{f, func(payload []byte) int {
 		if frame.bytes > maxTag {
 			return len(payload) / frame.bytes * frame.ticks
 		}
@@ -60,25 +60,25 @@ func (f Format) Blind(usualTicks int) codec.Codec {
 	}}
 }
 
-type standIn struct {
+type silentCodec struct {
 	format Format
 	ticks  func(payload []byte) int
 }
 
 // Silence needs no more than the lowest rate.
-func (s standIn) Info() codec.Info {
+func (s silentCodec) Info() codec.Info {
 	return codec.Info{Name: s.format.Name, SampleRate: narrowband, ClockRate: s.format.ClockRate}
 }
 
-func (s standIn) Samples(payload []byte) (int, error) {
+func (s silentCodec) Samples(payload []byte) (int, error) {
 	return s.ticks(payload) * narrowband / s.format.ClockRate, nil
 }
 
-func (s standIn) NewDecoder() (codec.Decoder, error) { return s, nil }
+func (s silentCodec) NewDecoder() (codec.Decoder, error) { return s, nil }
 
-func (s standIn) NewEncoder() (codec.Encoder, error) { return nil, errors.ErrUnsupported }
+func (s silentCodec) NewEncoder() (codec.Encoder, error) { return nil, errors.ErrUnsupported }
 
-func (s standIn) Decode(pcm []int16, payload []byte) (int, error) {
+func (s silentCodec) Decode(pcm []int16, payload []byte) (int, error) {
 	n, _ := s.Samples(payload)
 	if n > len(pcm) {
 		return 0, io.ErrShortBuffer

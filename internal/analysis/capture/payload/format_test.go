@@ -29,7 +29,7 @@ func TestParseMapping(t *testing.T) {
 }
 
 // The lengths are those of RFC 3551, RFC 3952 and RFC 4867.
-func TestStandInKnowsDurations(t *testing.T) {
+func TestSilentCodecKnowsDurations(t *testing.T) {
 	sized := func(n int, start ...byte) []byte { return append(start, make([]byte, n-len(start))...) }
 	for _, c := range []struct {
 		format  string
@@ -50,7 +50,7 @@ func TestStandInKnowsDurations(t *testing.T) {
 		{"speex/16000", sized(41), 25}, // the usual step
 	} {
 		format, _ := Parse(c.format, Voice)
-		if samples, err := format.StandIn(400).Samples(c.payload); samples != 8*c.ms || err != nil {
+		if samples, err := format.SilentCodec(400).Samples(c.payload); samples != 8*c.ms || err != nil {
 			t.Errorf("%d bytes of %s: %d samples, %v; want %d ms", len(c.payload), c.format, samples, err, c.ms)
 		}
 	}
@@ -64,7 +64,7 @@ func FuzzPayload(f *testing.F) {
 		e.Add(Sample{Payload: payload, Size: len(payload)})
 		e.Guess()
 		if _, format, err := ParseMapping(mapping); err == nil && format.Kind == Voice {
-			if n, _ := format.StandIn(160).Samples(payload); n < 0 {
+			if n, _ := format.SilentCodec(160).Samples(payload); n < 0 {
 				t.Errorf("%d samples", n)
 			}
 		}

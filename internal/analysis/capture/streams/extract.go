@@ -47,9 +47,9 @@ type Player interface {
 // A feed is a stream that is being extracted.
 type feed struct {
 	*Stream
-	plan   *plan // the call's
-	opener secure.Opener
-	last   int64 // the call's last frame
+	plan      *plan // the call's
+	decrypter secure.Decrypter
+	last      int64 // the call's last frame
 }
 
 // Extract reads the capture that was surveyed again, and gives each packet of
@@ -61,7 +61,7 @@ func Extract(r *capture.Reader, calls []*Call, take func(Datagram) error) error 
 		for _, s := range c.Streams {
 			f := &feed{Stream: s, plan: plan, last: last}
 			if s.Decrypted > 0 {
-				f.opener.Add(s.opener.Keys())
+				f.decrypter.Add(s.decrypter.Keys())
 			}
 			feeds[s.key()] = f
 		}
@@ -100,7 +100,7 @@ func Extract(r *capture.Reader, calls []*Call, take func(Datagram) error) error 
 // prepare returns the packet in the clear, or else one that only keeps its place.
 func (f *feed) prepare(buffer []byte, h header, p *capture.Packet) []byte {
 	if p.Missing == 0 && f.Decrypted > 0 {
-		if plain, ok := f.opener.Open(buffer, p.Payload); ok {
+		if plain, ok := f.decrypter.Decrypt(buffer, p.Payload); ok {
 			return plain
 		}
 	}

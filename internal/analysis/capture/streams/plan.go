@@ -70,7 +70,7 @@ func (p *plan) formats(tracks ...*Track) (formats []voxkeel.Format) {
 		case payload.Voice:
 			var ok bool
 			if f.Codec, ok = t.Format.Codec(); !ok {
-				f.Codec = t.Format.StandIn(t.usualTicks())
+				f.Codec = t.Format.SilentCodec(t.usualTicks())
 			}
 		case payload.Digits:
 			f.Kind, f.ClockRate = voxkeel.FormatDigits, cmp.Or(t.Format.ClockRate, p.digitClock)
@@ -85,7 +85,7 @@ func (p *plan) formats(tracks ...*Track) (formats []voxkeel.Format) {
 		}
 		formats = append(formats, f)
 		if spare, ok := p.spare[t.PayloadType]; ok && t.hasAudio() {
-			formats = append(formats, voxkeel.Format{PayloadType: spare, Codec: t.Format.Blind(t.usualTicks())})
+			formats = append(formats, voxkeel.Format{PayloadType: spare, Codec: t.Format.SilentCodecByLength(t.usualTicks())})
 		}
 	}
 	return formats

@@ -54,7 +54,7 @@ type Stream struct {
 	firstFrame, lastFrame int64
 	numbers               counter
 	spans                 spans
-	opener                secure.Opener
+	decrypter             secure.Decrypter
 	match                 signalling.Match
 	revision              int
 }
@@ -119,7 +119,7 @@ func (s *Stream) follow(match signalling.Match) {
 	s.match = match
 	for _, media := range [...]*signalling.Media{match.Sender, match.Receiver} {
 		if media != nil {
-			s.opener.Add(media.Call.Keys)
+			s.decrypter.Add(media.Call.Keys)
 			if !match.Loose && (young || s.CallID == "") {
 				s.CallID = media.Call.ID
 			}

@@ -121,7 +121,7 @@ func (f *finder) admit(k key, h header, p *capture.Packet) *Stream {
 	}
 	first := held[0]
 	s := &Stream{Source: k.source, Destination: k.destination, SSRC: k.ssrc, Start: first.At, End: first.At, firstFrame: first.Frame}
-	s.opener.Add(f.Keys)
+	s.decrypter.Add(f.Keys)
 	f.streams[k] = s
 	for i := range held {
 		h, _ := parseHeader(&held[i])
@@ -194,10 +194,10 @@ func (f *finder) countBlocks(s *Stream, outer *Track, h header, p *capture.Packe
 
 // decrypt returns the packet as it is unless a key opens it.
 func (f *finder) decrypt(s *Stream, packet []byte) []byte {
-	if len(s.opener.Keys()) == 0 {
+	if len(s.decrypter.Keys()) == 0 {
 		return packet
 	}
-	plain, ok := s.opener.Open(f.plain, packet)
+	plain, ok := s.decrypter.Decrypt(f.plain, packet)
 	if !ok {
 		s.Rejected++
 		return packet
@@ -205,7 +205,7 @@ func (f *finder) decrypt(s *Stream, packet []byte) []byte {
 	s.Decrypted++
 	if f.ciphers[s] = true; len(f.ciphers) > maxCiphers {
 		for holder := range f.ciphers {
-			holder.opener.Rest()
+			holder.decrypter.FreeCipher()
 		}
 		clear(f.ciphers)
 	}

@@ -59,13 +59,13 @@ func (r *Recorder) players(about About) []report.Part {
 		return []report.Part{report.Note("There is no audio: " + about.NoAudio + ".")}
 	}
 	players := report.Players{Tracks: append([]report.Track{
-		{Name: ourName, Colour: ourColour, WAV: r.tape.wav(ourSide)},
-		{Name: fixedName, Colour: fixedColour, WAV: r.tape.wav(fixedSide)},
+		{Name: ourName, Colour: ourColour, WAV: r.audio.wav(ourSide)},
+		{Name: fixedName, Colour: fixedColour, WAV: r.audio.wav(fixedSide)},
 	}, about.Tracks...)}
-	if r.tape.whole() {
+	if r.audio.whole() {
 		return []report.Part{players}
 	}
-	players.Excerpts = r.tape.excerpts().All()
+	players.Excerpts = r.audio.excerpts().All()
 	return []report.Part{players, report.Note(fmt.Sprintf(
 		"The players hold the worst %.0f minutes, which the row “in players” marks, and skip the rest. --wav saves all of the audio.", maxAudio.Minutes()))}
 }
@@ -91,8 +91,8 @@ func (r *Recorder) delayChart(about About) report.TimeChart {
 	if len(r.network.hints.All()) > 0 {
 		chart.Lanes = slices.Insert(chart.Lanes, 0, report.Lane{Name: "hints", Colour: report.Purple, Marks: &r.network.hints})
 	}
-	if about.NoAudio == "" && !r.tape.whole() {
-		chart.Lanes = append(chart.Lanes, report.Lane{Name: "in players", Marks: r.tape.excerpts()})
+	if about.NoAudio == "" && !r.audio.whole() {
+		chart.Lanes = append(chart.Lanes, report.Lane{Name: "in players", Marks: r.audio.excerpts()})
 	}
 	return chart
 }

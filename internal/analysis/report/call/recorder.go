@@ -18,9 +18,9 @@ const FixedDelay = 60 * time.Millisecond
 
 // A Recorder takes the place of a [replay.Player]. It is not safe for concurrent use.
 type Recorder struct {
-	ours, fixed *playing
+	ours, fixed *playback
 	network     network
-	tape        *tape
+	audio       *clipStore
 }
 
 // NewRecorder returns a recorder that plays as config says. onFixed, unless nil,
@@ -28,18 +28,18 @@ type Recorder struct {
 func NewRecorder(config replay.Config, onFixed func(pcm []int16)) (*Recorder, error) {
 	config.Receiver.SampleRate = cmp.Or(config.Receiver.SampleRate, replay.DefaultRate)
 	config.Receiver.NetworkDelay = cmp.Or(config.Receiver.NetworkDelay, replay.DefaultNetworkDelay)
-	r := &Recorder{network: network{delay: newPeaks()}, tape: newTape(config.Receiver.SampleRate)}
+	r := &Recorder{network: network{delay: newPeaks()}, audio: newClipStore(config.Receiver.SampleRate)}
 
 	fixed := fixedBuffer(config)
 	if onFixed != nil {
 		fixed.OnFrame = func(_ time.Duration, _ voxkeel.Frame, pcm []int16) error { onFixed(pcm); return nil }
 	}
 	var err error
-	if r.ours, err = newPlaying(r.network.watch(config), r.tape, ourSide); err != nil {
+	if r.ours, err = newPlayback(r.network.watch(config), r.audio, ourSide); err != nil {
 		return nil, err
 	}
 	r.network.playing = &r.ours.latest
-	if r.fixed, err = newPlaying(fixed, r.tape, fixedSide); err != nil {
+	if r.fixed, err = newPlayback(fixed, r.audio, fixedSide); err != nil {
 		return nil, err
 	}
 	return r, nil

@@ -163,7 +163,7 @@ func TestTheVerdictNamesTheCause(t *testing.T) {
 			sum += bar.Amount
 		}
 		if math.Abs(sum-best) > 0.2 {
-			t.Errorf("%s: R and the harms add up to %.2f, want %v", test.want, sum, best)
+			t.Errorf("%s: R and the impairments add up to %.2f, want %v", test.want, sum, best)
 		}
 	}
 }
@@ -180,7 +180,7 @@ func TestThePlayersHoldWhatWasPlayed(t *testing.T) {
 	r := record(t, steady(func(i int, p *trace.Packet) { p.Lost = i/10 == 10 }), replay.Config{
 		OnFrame: func(_ time.Duration, _ voxkeel.Frame, pcm []int16) error { played = append(played, pcm...); return nil },
 	})
-	ours, fixed := decode(t, r.tape, ourSide), decode(t, r.tape, fixedSide)
+	ours, fixed := decode(t, r.audio, ourSide), decode(t, r.audio, fixedSide)
 	if len(ours) != len(fixed) || len(ours) < len(played) {
 		t.Fatalf("%d and %d samples, for %d that were played", len(ours), len(fixed), len(played))
 	}
@@ -196,7 +196,7 @@ func TestThePlayersHoldWhatWasPlayed(t *testing.T) {
 	}
 }
 
-func decode(t *testing.T, from *tape, s side) []int16 {
+func decode(t *testing.T, from *clipStore, s side) []int16 {
 	t.Helper()
 	pcm, rate, err := wav.Decode(bytes.NewReader(slices.Concat(from.wav(s)...)))
 	if err != nil || rate != from.rate {

@@ -14,16 +14,16 @@ import (
 // noticeable is the least loss of R worth a sentence: about 0.1 of MOS.
 const noticeable = 4
 
-// harms are the points of R that each cause took. With R, they add up to a perfect call's.
-type harms struct{ delay, loss, lateness, codec float64 }
+// impairments are the points of R that each cause took. With R, they add up to a perfect call's.
+type impairments struct{ delay, loss, lateness, codec float64 }
 
-// harmsOf averages the E-model's impairments over the periods, as R is averaged.
+// impairmentsOf averages the E-model's impairments over the periods, as R is averaged.
 //
 // The model has one impairment for all missing speech. It is divided by time:
 // what the network lost in a period, and the rest, which came late or stalled.
-func harmsOf(periods []replay.Period, lostIn func(start time.Duration) time.Duration) harms {
+func impairmentsOf(periods []replay.Period, lostIn func(start time.Duration) time.Duration) impairments {
 	var (
-		sum              harms
+		sum              impairments
 		speech, leftOver time.Duration
 	)
 	for _, p := range periods {
@@ -53,22 +53,22 @@ func harmsOf(periods []replay.Period, lostIn func(start time.Duration) time.Dura
 	return sum
 }
 
-// A cause is one of the harms, and what to say if it is the greatest.
+// A cause is one of the impairments, and what to say if it is the greatest.
 type cause struct {
 	report.Bar
 	sentence string
 }
 
 // causes returns the greatest first.
-func (h harms) causes(s replay.Summary) []cause {
+func (im impairments) causes(s replay.Summary) []cause {
 	all := []cause{
-		{report.Bar{Name: "Delay", Amount: h.delay, Colour: report.Blue},
+		{report.Bar{Name: "Delay", Amount: im.delay, Colour: report.Blue},
 			fmt.Sprintf("Delay hurt most: speech took %.0f ms on average from mouth to ear.", milliseconds(s.MouthToEar))},
-		{report.Bar{Name: "Network loss", Amount: h.loss, Colour: report.Red},
+		{report.Bar{Name: "Network loss", Amount: im.loss, Colour: report.Red},
 			fmt.Sprintf("Network loss hurt most: %s of the packets never arrived.", percent(s.Loss))},
-		{report.Bar{Name: "Late packets and stalls", Amount: h.lateness, Colour: report.Pink},
+		{report.Bar{Name: "Late packets and stalls", Amount: im.lateness, Colour: report.Pink},
 			"Late packets and stalls hurt most: speech was due, and had not yet arrived."},
-		{report.Bar{Name: "Codec", Amount: h.codec, Colour: report.Grey},
+		{report.Bar{Name: "Codec", Amount: im.codec, Colour: report.Grey},
 			"The codec hurt most, and would on a perfect network too."},
 	}
 	slices.SortStableFunc(all, func(a, b cause) int { return cmp.Compare(b.Amount, a.Amount) })
@@ -88,11 +88,11 @@ var judgements = map[quality.Category]struct {
 	quality.NotRecommended: {"A very bad call", "A conversation would be hard to hold.", report.Red},
 }
 
-// verdict returns the judgement of a call that had speech, and the harms beside it.
+// verdict returns the judgement of a call that had speech, and the impairments beside it.
 func (r *Recorder) verdict() []report.Part {
 	ours := r.ours.summary
 	judgement := judgements[quality.CategoryOf(ours.R)]
-	causes := harmsOf(ours.Periods, r.network.lostIn).causes(ours)
+	causes := impairmentsOf(ours.Periods, r.network.lostIn).causes(ours)
 	v := report.Verdict{
 		// Rounding down keeps the figure in its category.
 		Figure: fmt.Sprint(int(ours.R)), Scale: "R of 100",

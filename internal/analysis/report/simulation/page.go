@@ -104,7 +104,7 @@ func (r *Result) verdict() report.Verdict {
 }
 
 // schemeLanes returns a lane that names each new scheme, and one for each kind of redundancy that was used.
-func schemeLanes(spells []sim.Spell) []report.Lane {
+func schemeLanes(spells []sim.SchemeSpan) []report.Lane {
 	lanes := []report.Lane{{Name: "none", Colour: report.Grey}, {Name: "red", Colour: report.Blue}, {Name: "rs", Colour: report.Purple}, {Name: "in-band", Colour: report.Teal}}
 	changes := report.Lane{Name: "scheme", Colour: report.Blue, Marks: new(report.Marks)}
 	for _, s := range spells {

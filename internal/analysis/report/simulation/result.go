@@ -52,7 +52,7 @@ type Result struct {
 	Report  string   `json:"report,omitempty"`
 
 	charts *charts
-	spells []sim.Spell
+	spells []sim.SchemeSpan
 }
 
 // A Scheme is a time during which the talker kept to one codec and one redundancy.
@@ -90,12 +90,12 @@ func Run(ctx context.Context, config sim.Config) (*sim.Call, *Result, error) {
 		RoundTrip: format.Milliseconds(s.Talker.RoundTrip), MouthToEar: format.Milliseconds(s.MouthToEar),
 		Speech: format.Milliseconds(s.Speech.Spoken), SpeechLost: format.Milliseconds(s.Speech.Lost()),
 		LongestDelay: format.Milliseconds(s.Speech.LongestDelay), FinalDelay: format.Milliseconds(s.FinalDelay),
-		Switches: s.Sending.Switches, Bundles: charts.inBundles, charts: charts, spells: s.Spells,
+		Switches: s.Sending.Switches, Bundles: charts.inBundles, charts: charts, spells: s.Schemes,
 	}
 	if heard.JitterBufferEmittedCount > 0 {
 		r.R, r.MOS = new(format.Round(s.Rating)), new(format.Round(quality.MOS(s.Rating)))
 	}
-	for _, spell := range s.Spells {
+	for _, spell := range s.Schemes {
 		r.Schemes = append(r.Schemes, Scheme{format.Seconds(spell.Start), format.Seconds(spell.End), spell.Codec, spell.Redundancy})
 	}
 	return c, r, nil
@@ -144,7 +144,7 @@ func (r *Result) describeBundles() string {
 	return fmt.Sprintf("%d times, for %.1f s in all", len(r.Bundles), total)
 }
 
-func schemeName(s sim.Spell) string {
+func schemeName(s sim.SchemeSpan) string {
 	if s.FEC == voxkeel.FECOff && !s.InBandFEC {
 		return s.Codec + " alone"
 	}

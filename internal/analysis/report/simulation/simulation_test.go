@@ -13,7 +13,7 @@ import (
 )
 
 func TestSchemesAreToldApartWhateverTheyAreCalled(t *testing.T) {
-	spells := []sim.Spell{
+	spells := []sim.SchemeSpan{
 		{FEC: voxkeel.FECOff}, {FEC: voxkeel.FECRED}, {FEC: voxkeel.FECReedSolomon}, {FEC: voxkeel.FECOff, InBandFEC: true},
 	}
 	for i, want := range [][2]string{{"none", "GSM alone"}, {"red", "GSM with ?"}, {"rs", "GSM with ?"}, {"in-band", "GSM with ?"}} {

@@ -1,5 +1,5 @@
-// Package contest makes the report of a comparison of playout policies.
-package contest
+// Package comparison makes the report of a comparison of playout policies.
+package comparison
 
 import (
 	"cmp"
@@ -19,19 +19,19 @@ const (
 	leastSteps = 256 // for each line, however many there are
 )
 
-// Page returns the report of one or more contests that kept their playout.
-func Page(contests []compare.Contest) report.Page {
-	policies := len(contests[0].Results)
+// Page returns the report of one or more comparisons that kept their playout.
+func Page(comparisons []compare.Comparison) report.Page {
+	policies := len(comparisons[0].Results)
 	page := report.Page{
-		Title:    "Playout policies on " + contests[0].Name,
+		Title:    "Playout policies on " + comparisons[0].Name,
 		Subtitle: "The highest R wins. R is Salehi's rating, Q is Benaissa's, and delay runs from sending to playing.",
 	}
-	if len(contests) > 1 {
-		page.Title = fmt.Sprintf("Playout policies on %d files", len(contests))
-		page.Sections = []report.Section{{Heading: "The mean of all files", Parts: ranking(compare.Means(contests))}}
+	if len(comparisons) > 1 {
+		page.Title = fmt.Sprintf("Playout policies on %d files", len(comparisons))
+		page.Sections = []report.Section{{Heading: "The mean of all files", Parts: ranking(compare.Means(comparisons))}}
 	}
-	steps := max(leastSteps, pageSteps/len(contests)/(policies+1))
-	for _, c := range contests {
+	steps := max(leastSteps, pageSteps/len(comparisons)/(policies+1))
+	for _, c := range comparisons {
 		delays, ratings := charts(c, steps)
 		help := report.Note("Point at a policy's name to single it out, and click to switch it on or off. Drag to zoom, and double-click to show all.")
 		page.Sections = append(page.Sections, report.Section{
@@ -73,7 +73,7 @@ func ranking(results []compare.Result) []report.Part {
 	return []report.Part{table, scatter}
 }
 
-func charts(c compare.Contest, steps int) (delays, ratings report.TimeChart) {
+func charts(c compare.Comparison, steps int) (delays, ratings report.TimeChart) {
 	const (
 		step, longestPacket = 20 * time.Millisecond, 120 * time.Millisecond
 		shown               = 3 // more lines than this are hard to follow at once

@@ -1,4 +1,4 @@
-package contest
+package comparison
 
 import (
 	"testing"
@@ -14,13 +14,13 @@ func TestEveryPartRanksThePoliciesAlike(t *testing.T) {
 	policies := []string{"fixed:delay=900ms", "fixed:delay=500ms", "fixed:delay=700ms", "fixed:delay=600ms"}
 	ranks := []int{1, 3, 2, 0}
 	switches := trace.RouteSwitches(30 * time.Second)
-	contests, err := compare.Run(t.Context(), []compare.Input{{Name: "a", Trace: switches}, {Name: "b", Trace: switches}},
+	comparisons, err := compare.Run(t.Context(), []compare.Input{{Name: "a", Trace: switches}, {Name: "b", Trace: switches}},
 		compare.Options{Policies: policies, KeepPlayout: true})
 	if err != nil {
 		t.Fatal(err)
 	}
-	sections := Page(contests).Sections
-	if len(sections) != 3 || len(Page(contests[:1]).Sections) != 1 {
+	sections := Page(comparisons).Sections
+	if len(sections) != 3 || len(Page(comparisons[:1]).Sections) != 1 {
 		t.Fatalf("%d sections, want the mean only for several files", len(sections))
 	}
 	parts := sections[2].Parts

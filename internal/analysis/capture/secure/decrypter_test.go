@@ -37,45 +37,45 @@ func TestParseKey(t *testing.T) {
 	}
 }
 
-func open(o *Opener, p ct.Packet) []byte {
-	plain, _ := o.Open(make([]byte, 2000), p.Payload)
+func open(d *Decrypter, p ct.Packet) []byte {
+	plain, _ := d.Decrypt(make([]byte, 2000), p.Payload)
 	return plain
 }
 
-func TestOpenerFindsTheSuiteAndTheRollover(t *testing.T) {
+func TestDecrypterFindsTheSuiteAndTheRollover(t *testing.T) {
 	plain := ct.NewSender(0).Send(ct.Repeat([]byte("speech"), 40)...) // the numbers wrap at the 16th
 	for size, all := range profiles {
 		for _, s := range all {
-			sealed := ct.Encrypt(plain, material(size, 1), s)
+			encrypted := ct.Encrypt(plain, material(size, 1), s)
 			for _, order := range [][]int{{0, 14, 17, 15, 15, 39}, {30, 31}} {
-				var o Opener
-				o.Add([]Key{{string(material(size, 2))}, {string(material(size, 1))}})
+				var d Decrypter
+				d.Add([]Key{{string(material(size, 2))}, {string(material(size, 1))}})
 				for _, i := range order {
-					if !bytes.Equal(open(&o, sealed[i]), plain[i].Payload) {
+					if !bytes.Equal(open(&d, encrypted[i]), plain[i].Payload) {
 						t.Errorf("%v: packet %d of %v was not opened", s, i, order)
 					}
-					o.Rest()
+					d.FreeCipher()
 				}
 			}
 		}
 	}
 }
 
-func TestOpenerFollowsAChangeOfKeyAndRejectsForgeries(t *testing.T) {
+func TestDecrypterFollowsAChangeOfKeyAndRejectsForgeries(t *testing.T) {
 	plain, profile := ct.NewSender(0).Send(ct.Repeat([]byte("speech"), 40)...), profiles[30][0]
 	first, second := ct.Encrypt(plain, material(30, 1), profile), ct.Encrypt(plain, material(30, 2), profile)
-	var o Opener
-	o.Add([]Key{{string(material(30, 1))}})
+	var d Decrypter
+	d.Add([]Key{{string(material(30, 1))}})
 	first[1].Payload[13]++
-	if open(&o, first[0]) == nil || open(&o, first[1]) != nil {
+	if open(&d, first[0]) == nil || open(&d, first[1]) != nil {
 		t.Error("only the packet that was not changed should open")
 	}
 	for _, p := range second[2:20] {
-		if open(&o, p) != nil {
+		if open(&d, p) != nil {
 			t.Error("opened without its key")
 		}
 	}
-	if o.Add([]Key{{string(material(30, 2))}}); !bytes.Equal(open(&o, second[20]), plain[20].Payload) {
+	if d.Add([]Key{{string(material(30, 2))}}); !bytes.Equal(open(&d, second[20]), plain[20].Payload) {
 		t.Error("the new key was not used")
 	}
 }

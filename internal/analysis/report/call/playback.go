@@ -9,12 +9,12 @@ import (
 	"github.com/voxkeel/voxkeel/internal/analysis/report"
 )
 
-// A playing is the call through one receiver, and what that did.
-type playing struct {
+// A playback is the call through one receiver, and what that did.
+type playback struct {
 	player     *replay.Player
 	summary    replay.Summary
 	config     voxkeel.ReceiverConfig
-	tape       *tape
+	audio      *clipStore
 	latest     voxkeel.Frame
 	stats      voxkeel.Stats // as of that frame
 	lastSpeech time.Duration
@@ -32,11 +32,11 @@ type playing struct {
 	cutOff bool
 }
 
-func newPlaying(config replay.Config, t *tape, s side) (p *playing, err error) {
-	p = &playing{config: config.Receiver, tape: t, delay: newPeaks()}
+func newPlayback(config replay.Config, audio *clipStore, s side) (p *playback, err error) {
+	p = &playback{config: config.Receiver, audio: audio, delay: newPeaks()}
 	next := config.OnFrame
 	config.OnFrame = func(at time.Duration, frame voxkeel.Frame, pcm []int16) error {
-		if err := t.record(s, pcm); err != nil {
+		if err := audio.record(s, pcm); err != nil {
 			return err
 		}
 		p.frame(at, frame)
@@ -49,13 +49,13 @@ func newPlaying(config replay.Config, t *tape, s side) (p *playing, err error) {
 	return p, err
 }
 
-func (p *playing) frame(at time.Duration, f voxkeel.Frame) {
+func (p *playback) frame(at time.Duration, f voxkeel.Frame) {
 	p.latest = f
 	span := report.Mark{Start: at, End: at + replay.FrameLength}
 	switch f.Kind {
 	case voxkeel.FrameSpeech:
 		p.delay.Add(at, milliseconds(p.config.NetworkDelay+f.Delay))
-		p.tape.spoken(at)
+		p.audio.addSpeech(at)
 		p.lastSpeech = span.End
 	case voxkeel.FrameConcealed:
 		if p.gap.End != at {
@@ -78,14 +78,14 @@ func (p *playing) frame(at time.Duration, f voxkeel.Frame) {
 		more := time.Duration(samples) * time.Second / time.Duration(p.config.SampleRate)
 		p.confirmed += more
 		// Both ends of a long gap are worth hearing.
-		p.tape.troubled(at, more)
-		p.tape.troubled(max(p.gap.Start, at-p.confirmed), more)
+		p.audio.addConcealed(at, more)
+		p.audio.addConcealed(max(p.gap.Start, at-p.confirmed), more)
 	}
 }
 
 // closeGap marks the end of the latest run: where a silence and a gap meet, the
 // packets that were to end the silence are the ones that failed to come.
-func (p *playing) closeGap() {
+func (p *playback) closeGap() {
 	if p.confirmed > 0 && p.gap.End > 0 {
 		// A gap shares a frame with the speech at each of its ends.
 		if length := p.confirmed; p.gap.End-p.gap.Start > length+2*replay.FrameLength {
@@ -96,7 +96,7 @@ func (p *playing) closeGap() {
 	p.confirmed = 0
 }
 
-func (p *playing) finish(ctx context.Context) (err error) {
+func (p *playback) finish(ctx context.Context) (err error) {
 	p.summary, err = p.player.Finish(ctx)
 	// A gap that never ends is never counted.
 	if p.cutOff = p.gap.End > p.lastSpeech && p.stats.PacketsLate > p.lateBefore; p.cutOff {

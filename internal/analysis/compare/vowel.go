@@ -10,32 +10,32 @@ import (
 	"github.com/voxkeel/voxkeel/internal/analysis/trace"
 )
 
-const standInType = 96 // the first dynamic payload type
+const vowelType = 96 // the first dynamic payload type
 
-// standIn is a codec for packets of which only the timing is known. Its payload
+// vowelCodec is a codec for packets of which only the timing is known. Its payload
 // is a count of samples, which decodes to that much of one long vowel. Real
 // speech would have pauses of its own inside the trace's talkspurts.
-type standIn struct{ next int }
+type vowelCodec struct{ next int }
 
-func appendStandIn(datagram []byte, samples int) []byte {
+func appendSampleCount(datagram []byte, samples int) []byte {
 	return binary.BigEndian.AppendUint16(datagram, uint16(samples))
 }
 
-func (*standIn) Info() codec.Info {
-	return codec.Info{Name: "stand-in", SampleRate: trace.Rate, ClockRate: trace.Rate}
+func (*vowelCodec) Info() codec.Info {
+	return codec.Info{Name: "vowel", SampleRate: trace.Rate, ClockRate: trace.Rate}
 }
 
-func (*standIn) Samples(payload []byte) (int, error) {
+func (*vowelCodec) Samples(payload []byte) (int, error) {
 	if len(payload) != 2 {
 		return 0, errors.New("the payload is not a count of samples")
 	}
 	return int(binary.BigEndian.Uint16(payload)), nil
 }
 
-func (*standIn) NewDecoder() (codec.Decoder, error) { return new(standIn), nil }
-func (*standIn) NewEncoder() (codec.Encoder, error) { return nil, errors.ErrUnsupported }
+func (*vowelCodec) NewDecoder() (codec.Decoder, error) { return new(vowelCodec), nil }
+func (*vowelCodec) NewEncoder() (codec.Encoder, error) { return nil, errors.ErrUnsupported }
 
-func (s *standIn) Decode(pcm []int16, payload []byte) (int, error) {
+func (s *vowelCodec) Decode(pcm []int16, payload []byte) (int, error) {
 	n, err := s.Samples(payload)
 	voice := vowel()
 	for rest := pcm[:min(n, len(pcm))]; len(rest) > 0; {
