@@ -47,7 +47,7 @@ func TestBothReceiversGetTheSameCallEveryTime(t *testing.T) {
 		t.Errorf("Voxkeel is no better than the fixed buffer: %+v and %+v", ours.Stats, fixed.Stats)
 	}
 	// The report rates the silent buffer's gaps as if they were concealed, and so must agree with the buffer that conceals them.
-	if lead, rated := first.Alike.Rows[0].Cells, first.Figures.Rows[1].Cells; !slices.Equal(lead, rated) {
+	if lead, rated := first.Alike.Rows[0].Cells, first.Figures.Rows[0].Cells; !slices.Equal(lead, rated) {
 		t.Errorf("with concealment the ratings are %v, and the report expects %v", lead, rated)
 	}
 	if table, _ := first.Page.Sections[0].Parts[1].(report.Table); table.Title != first.Alike.Title {

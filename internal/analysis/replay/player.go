@@ -26,9 +26,11 @@ const (
 	// The receiver holds 2 minutes at most; a policy may stretch that to twice.
 	longestDrain = 5 * time.Minute
 
-	// DefaultNetworkDelay is the receiver's, as DefaultRate is.
+	// DefaultNetworkDelay is the receiver's.
 	DefaultNetworkDelay = 20 * time.Millisecond
-	DefaultRate         = 8000
+
+	// DefaultRate is the receiver's, in Hz.
+	DefaultRate = 8000
 )
 
 // Epoch is time zero as the receiver is told it, and so as it appears in a
