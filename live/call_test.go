@@ -37,11 +37,6 @@ var (
 	media    = voxkeel.Media{Send: []voxkeel.Format{{}, {PayloadType: 101, Kind: voxkeel.FormatDigits}}, Voxkeel: true, RapidFeedback: true}
 )
 
-// bubble runs a test in virtual time, with every socket on a network of its own.
-func bubble(t *testing.T, test func(*testing.T, *memnet.Network)) {
-	synctest.Test(t, func(t *testing.T) { test(t, memnet.Install(t)) })
-}
-
 // connect starts two calls with each other, after change has seen each one's settings.
 func connect(t *testing.T, at netip.AddrPort, change func(end int, config *live.Config)) (a, b *live.Call) {
 	ports := []*live.Ports{must(live.Listen(at)), must(live.Listen(at))}
@@ -93,7 +88,7 @@ func TestSpeechAndReportsCross(t *testing.T) {
 		"IPv6, multiplexed, as SRTP": {netip.MustParseAddrPort("[::1]:0"), encrypt},
 	} {
 		t.Run(name, func(t *testing.T) {
-			bubble(t, func(t *testing.T, _ *memnet.Network) {
+			memnet.Run(t, func(t *testing.T, _ *memnet.Network) {
 				a, b := connect(t, c.at, c.change)
 				spoken := speechtest.Audio{PCM: speech.Sample(), Rate: speech.Rate}.Cut(0, 2*time.Second)
 				go func() {
@@ -142,7 +137,7 @@ func TestListenOpensRealSockets(t *testing.T) {
 }
 
 func TestADigitIsAnEvent(t *testing.T) {
-	bubble(t, func(t *testing.T, _ *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, _ *memnet.Network) {
 		a, b := connect(t, loopback, encrypt)
 		if err := errors.Join(a.SendDigit('#', 0), a.Write(make([]int16, 2400))); err != nil {
 			t.Fatal(err)
@@ -154,7 +149,7 @@ func TestADigitIsAnEvent(t *testing.T) {
 }
 
 func TestSRTPFindsAPeerThatIsNotWhereItSaid(t *testing.T) {
-	bubble(t, func(t *testing.T, _ *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, _ *memnet.Network) {
 		wrong := must(live.Listen(loopback))
 		defer func() { _ = wrong.Close() }()
 		a, b := connect(t, loopback, func(end int, config *live.Config) {
@@ -173,7 +168,7 @@ func TestSRTPFindsAPeerThatIsNotWhereItSaid(t *testing.T) {
 }
 
 func TestUpdateHoldsTheCallOrChangesNothing(t *testing.T) {
-	bubble(t, func(t *testing.T, _ *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, _ *memnet.Network) {
 		var peer live.Peer
 		a, _ := connect(t, loopback, func(end int, config *live.Config) {
 			if end == 0 {
@@ -208,7 +203,7 @@ type hintCatcher struct {
 func (c hintCatcher) Hinted(hint playout.Hint) { c.hints <- hint }
 
 func TestANewRouteBecomesThePeersRouteHint(t *testing.T) {
-	bubble(t, func(t *testing.T, _ *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, _ *memnet.Network) {
 		source, catcher := hintSource{hints: make(chan voxkeel.Hint)}, hintCatcher{playout.Fixed(0), make(chan playout.Hint, 8)}
 		a, b := connect(t, loopback, func(end int, config *live.Config) {
 			if end == 0 {
@@ -230,7 +225,7 @@ func TestANewRouteBecomesThePeersRouteHint(t *testing.T) {
 }
 
 func TestTheContextEndsTheCallAndFreesThePorts(t *testing.T) {
-	bubble(t, func(t *testing.T, _ *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, _ *memnet.Network) {
 		ctx, cancel := context.WithCancel(t.Context())
 		ports := must(live.Listen(loopback))
 		address := ports.Addr()

@@ -109,7 +109,7 @@ func awaitEvent(t *testing.T, c *live.Call, kind live.EventKind) {
 }
 
 func TestSpeechCrossesAnOutageAndTheCallReturnsToLive(t *testing.T) {
-	bubble(t, func(t *testing.T, network *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 		o := newOutage(t, func(*live.Config) {})
 		heard := o.listen()
 		network.CutUDP.Store(true)
@@ -140,7 +140,7 @@ func TestSpeechCrossesAnOutageAndTheCallReturnsToLive(t *testing.T) {
 }
 
 func TestAHealthyCallLeavesNothingBehind(t *testing.T) {
-	bubble(t, func(t *testing.T, _ *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, _ *memnet.Network) {
 		o := newOutage(t, func(*live.Config) {})
 		heard := o.listen()
 		o.say(words.PCM[:speech.Rate/2])
@@ -157,7 +157,7 @@ func TestAHealthyCallLeavesNothingBehind(t *testing.T) {
 }
 
 func TestWordsAfterAHangUpReachTheInboxOfANodeThatRestarts(t *testing.T) {
-	bubble(t, func(t *testing.T, network *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 		o := newOutage(t, func(*live.Config) {})
 		network.CutUDP.Store(true)
 		until(t, "the listener misses the talker", func() bool { return o.listener.Stats().Fallback.InBundles })
@@ -183,7 +183,7 @@ func TestWordsAfterAHangUpReachTheInboxOfANodeThatRestarts(t *testing.T) {
 }
 
 func TestABacklogThatWasNotPlayedReachesTheInbox(t *testing.T) {
-	bubble(t, func(t *testing.T, network *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 		o := newOutage(t, func(*live.Config) {})
 		network.CutUDP.Store(true)
 		o.say(words.PCM)
@@ -194,7 +194,7 @@ func TestABacklogThatWasNotPlayedReachesTheInbox(t *testing.T) {
 }
 
 func TestAToneTellsOfTheOutage(t *testing.T) {
-	bubble(t, func(t *testing.T, network *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 		o := newOutage(t, func(c *live.Config) { c.Fallback.Tone = true })
 		heard := o.listen()
 		network.CutUDP.Store(true)
@@ -207,7 +207,7 @@ func TestAToneTellsOfTheOutage(t *testing.T) {
 }
 
 func TestNewKeysEndTheFallback(t *testing.T) {
-	bubble(t, func(t *testing.T, _ *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, _ *memnet.Network) {
 		o := newOutage(t, func(*live.Config) {})
 		if err := o.talker.Update(media, live.Peer{RTP: o.talker.Stats().Peer}); err != nil || o.talker.Stats().Fallback.On || !o.listener.Stats().Fallback.On {
 			t.Errorf("the talker has %+v: %v", o.talker.Stats().Fallback, err)
@@ -221,7 +221,7 @@ func TestSpeechOfAnyLifetimeIsCountedAndItsLossReported(t *testing.T) {
 		srtp     bool
 	}{{time.Second, true}, {20 * time.Second, false}, {time.Minute, true}, {2 * time.Minute, true}} {
 		t.Run(c.lifetime.String(), func(t *testing.T) {
-			bubble(t, func(t *testing.T, network *memnet.Network) {
+			memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 				o := newOutage(t, func(config *live.Config) {
 					if config.Fallback.Lifetime = c.lifetime; !c.srtp {
 						config.Peer.SRTP = live.SRTP{}
@@ -252,7 +252,7 @@ func TestSpeechOfAnyLifetimeIsCountedAndItsLossReported(t *testing.T) {
 }
 
 func TestAReportIsNotTakenForSpeech(t *testing.T) {
-	bubble(t, func(t *testing.T, network *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 		o := newOutage(t, func(config *live.Config) { config.Fallback.Lifetime = 5 * time.Second })
 		network.CutUDP.Store(true)
 		o.say(words.PCM)

@@ -10,7 +10,6 @@ import (
 	"strings"
 	"sync"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"go.uber.org/goleak"
@@ -35,15 +34,6 @@ func must[T any](value T, err error) T {
 		panic(err)
 	}
 	return value
-}
-
-// bubble runs a test in virtual time, with every socket on a network of its own.
-func bubble(t *testing.T, test func(*testing.T, *memnet.Network)) {
-	synctest.Test(t, func(t *testing.T) {
-		// Time stops when the test ends, so sipgo's transactions are given the time to run out.
-		t.Cleanup(func() { time.Sleep(time.Minute) })
-		test(t, memnet.Install(t))
-	})
 }
 
 // pcmu costs the least, for the tests that are not about codecs.
@@ -131,7 +121,7 @@ func talk(t *testing.T, a, b *end) { converse(t, a, b, 2500*time.Millisecond) }
 func TestEachCodecCarriesAudioBothWays(t *testing.T) {
 	for _, name := range offer.CodecNames() {
 		t.Run(name, func(t *testing.T) {
-			bubble(t, func(t *testing.T, _ *memnet.Network) {
+			memnet.Run(t, func(t *testing.T, _ *memnet.Network) {
 				a, b := connected(t, Config{}, Config{Offer: offer.Config{Codecs: []string{name}}})
 				talk(t, a, b)
 				for _, e := range []*end{a, b} {
@@ -152,7 +142,7 @@ func TestEachPairOfSRTPChoices(t *testing.T) {
 		{off, optional}: "plain", {off, required}: "refused", {off, off}: "plain",
 	} {
 		t.Run(offer.SRTPNames[pair[0]]+" calls "+offer.SRTPNames[pair[1]], func(t *testing.T) {
-			bubble(t, func(t *testing.T, _ *memnet.Network) {
+			memnet.Run(t, func(t *testing.T, _ *memnet.Network) {
 				a, b := connected(t, Config{Offer: offer.Config{Codecs: pcmu, SRTP: pair[0]}}, Config{Offer: offer.Config{SRTP: pair[1]}})
 				if want == "refused" {
 					if text := fmt.Sprint(a.err); !strings.HasPrefix(text, "488") || !strings.Contains(text, "SRTP") || b.err == nil || len(b.states) > 0 {
@@ -170,7 +160,7 @@ func TestEachPairOfSRTPChoices(t *testing.T) {
 }
 
 func TestTheCallIsOnHoldUntilBothEndsAreBack(t *testing.T) {
-	bubble(t, func(t *testing.T, _ *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, _ *memnet.Network) {
 		a, b := connected(t, Config{Offer: offer.Config{Codecs: pcmu}}, Config{})
 		talk(t, a, b)
 		for i, step := range []struct {
@@ -207,7 +197,7 @@ func (e *end) endsWithin(t *testing.T, cause error, least, most time.Duration) {
 const giveUp = 5 * time.Second
 
 func TestAPeerThatVanishesIsGivenUp(t *testing.T) {
-	bubble(t, func(t *testing.T, _ *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, _ *memnet.Network) {
 		a, b := connected(t, Config{Outage: outage.Config{Limits: leg.Limits{GiveUp: giveUp}}}, Config{})
 		_ = b.Media().Close()
 		if time.Sleep(5*giveUp + giveUp/2); a.Dialog().Context().Err() != nil {
@@ -234,7 +224,7 @@ func cutOff(t *testing.T, network *memnet.Network, outlast time.Duration) (a, b 
 }
 
 func TestACallOutlastsAnOutage(t *testing.T) {
-	bubble(t, func(t *testing.T, network *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 		a, b := cutOff(t, network, time.Minute)
 		// A call without a fallback would have been given up by then.
 		const cut = giveUp + sip.HangUpTimeout + 3*time.Second
@@ -252,7 +242,7 @@ func TestACallOutlastsAnOutage(t *testing.T) {
 }
 
 func TestAnOutageLongerThanOutlastEndsTheCall(t *testing.T) {
-	bubble(t, func(t *testing.T, network *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 		const outlast = 30 * time.Second
 		a, _ := cutOff(t, network, outlast)
 		a.endsWithin(t, ErrPeerGone, outlast, outlast+giveUp+sip.HangUpTimeout)
@@ -260,7 +250,7 @@ func TestAnOutageLongerThanOutlastEndsTheCall(t *testing.T) {
 }
 
 func TestAGoodbyeInABundleEndsACallWhoseBYEWasLost(t *testing.T) {
-	bubble(t, func(t *testing.T, network *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 		a, b := cutOff(t, network, 0)
 		_ = a.Media().Write(question.PCM)
 		if err := a.HangUp(); err == nil {

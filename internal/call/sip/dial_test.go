@@ -76,7 +76,7 @@ func TestAnUnknownCertificateIsRefused(t *testing.T) {
 }
 
 func TestCancelWhileItRings(t *testing.T) {
-	bubble(t, func(t *testing.T, network *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 		ended := make(chan error, 1)
 		caller, callee := newStation(t, "hello", Config{Network: network}), newStation(t, "yes", Config{Network: network, OnCall: func(call *Incoming) {
 			call.Progress(StatusRinging, nil)
@@ -107,7 +107,7 @@ func dialled(ctx context.Context, t *testing.T, config Config) (*station, *mock,
 
 // RFC 3261, 9.1 and 15.
 func TestAnAnswerThatCrossesTheCancelIsHungUpOn(t *testing.T) {
-	bubble(t, func(t *testing.T, network *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 		ctx, cancel := context.WithCancel(t.Context())
 		_, peer, invite, done := dialled(ctx, t, Config{Network: network})
 		peer.reply(invite, "180 Ringing", "")
@@ -123,7 +123,7 @@ func TestAnAnswerThatCrossesTheCancelIsHungUpOn(t *testing.T) {
 }
 
 func TestAProxyChallengesAndStaysOnTheRoute(t *testing.T) {
-	bubble(t, func(t *testing.T, network *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 		caller, peer, invite, done := dialled(t.Context(), t, Config{Network: network, User: "bob", Password: "sesame"})
 		peer.reply(invite, "407 Proxy Authentication Required", "", `Proxy-Authenticate: Digest realm="proxy", nonce="n1", qop="auth"`)
 		invite = peer.expect("INVITE", "CSeq: 2 INVITE", `username="bob"`, `nonce="n1"`)
@@ -154,7 +154,7 @@ func TestAProxyChallengesAndStaysOnTheRoute(t *testing.T) {
 }
 
 func TestRefusalsNameTheirCause(t *testing.T) {
-	bubble(t, func(t *testing.T, network *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 		for want, response := range map[string][]string{
 			"486 Busy Here":                     {"486 Busy Here"},
 			"401 Unauthorized":                  {"401 Unauthorized", `WWW-Authenticate: Digest realm="r", nonce="n"`},
@@ -172,7 +172,7 @@ func TestRefusalsNameTheirCause(t *testing.T) {
 }
 
 func TestAnAnswerThatWillNotDoIsHungUpOn(t *testing.T) {
-	bubble(t, func(t *testing.T, network *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 		for body, want := range map[string]string{"bad": "answer is refused", "": "did not answer our offer"} {
 			_, peer, invite, done := dialled(t.Context(), t, Config{Network: network})
 			peer.reply(invite, "200 OK", body)
@@ -187,7 +187,7 @@ func TestAnAnswerThatWillNotDoIsHungUpOn(t *testing.T) {
 
 // RFC 3261, 14.1.
 func TestReinvitesAtOnceBothSucceed(t *testing.T) {
-	bubble(t, func(t *testing.T, network *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 		caller, callee := newStation(t, "hello", Config{Network: network}), newStation(t, "yes", Config{Network: network})
 		a, b := must(caller.dial(t.Context(), callee.Addr())), receive(t, callee.calls)
 		first, second := background(func() error { return a.Reinvite(t.Context()) }), background(func() error { return b.Reinvite(t.Context()) })

@@ -15,7 +15,7 @@ import (
 )
 
 func TestACallThatOffersLateAndChangesItsMind(t *testing.T) {
-	bubble(t, func(t *testing.T, network *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 		callee := newStation(t, "ours", Config{Network: network})
 		peer := newMock(t, callee)
 		to := peer.ask(peer.request("INVITE", 5, "", ""), "200").header("To")
@@ -39,7 +39,7 @@ func TestACallThatOffersLateAndChangesItsMind(t *testing.T) {
 }
 
 func TestRequestsThatStartNoCall(t *testing.T) {
-	bubble(t, func(t *testing.T, network *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 		callee := newStation(t, "ours", Config{Network: network})
 		peer := newMock(t, callee)
 		for _, garbage := range []message{"", "\r\n\r\n", "\x00\xff", "INVITE", "INVITE sip:a SIP/2.0\r\n\r\n", "SIP/2.0 200 OK\r\n\r\n"} {
@@ -62,7 +62,7 @@ func TestRequestsThatStartNoCall(t *testing.T) {
 }
 
 func TestTheGuard(t *testing.T) {
-	bubble(t, func(t *testing.T, network *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 		here, elsewhere := []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")}, []netip.Prefix{netip.MustParsePrefix("192.0.2.0/24")}
 		for name, c := range map[string]struct {
 			guard          Guard
@@ -88,7 +88,7 @@ func TestTheGuard(t *testing.T) {
 
 // UDP's source can be forged, so only our tag shows that the caller is at the address that was allowed.
 func TestOnlyAnAckWithOurTagConnects(t *testing.T) {
-	bubble(t, func(t *testing.T, network *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 		callee := newStation(t, "ours", Config{Network: network})
 		peer := newMock(t, callee)
 		invite := peer.request("INVITE", 1, "", "hello")
@@ -106,7 +106,7 @@ func TestOnlyAnAckWithOurTagConnects(t *testing.T) {
 }
 
 func TestAProofIsGoodOnce(t *testing.T) {
-	bubble(t, func(t *testing.T, network *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 		peer := newMock(t, newStation(t, "ours", Config{Network: network, Guard: Guard{Password: "sesame"}, MaxCalls: 2}))
 		prove := func(nonce string) string {
 			header := fmt.Sprintf(`Authorization: Digest username="bob", realm="voxkeel", nonce=%q, uri="sip:ann", qop=auth, nc=00000001, cnonce="c"`, nonce)
@@ -125,7 +125,7 @@ func TestAProofIsGoodOnce(t *testing.T) {
 }
 
 func TestCallsAreLimited(t *testing.T) {
-	bubble(t, func(t *testing.T, network *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 		caller, callee := newStation(t, "hello", Config{Network: network}), newStation(t, "yes", Config{Network: network, MaxCalls: 2})
 		first, _ := must(caller.dial(t.Context(), callee.Addr())), must(caller.dial(t.Context(), callee.Addr()))
 		if _, err := caller.dial(t.Context(), callee.Addr()); !errors.Is(err, StatusBusy) {
@@ -139,7 +139,7 @@ func TestCallsAreLimited(t *testing.T) {
 }
 
 func TestLargeMessagesAreNotRead(t *testing.T) {
-	bubble(t, func(t *testing.T, network *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 		callee := newStation(t, "ours", Config{Network: network})
 		peer := newMock(t, callee)
 		long := strings.Repeat("x", MaxMessageBytes)
@@ -165,7 +165,7 @@ func TestLargeMessagesAreNotRead(t *testing.T) {
 }
 
 func TestRequestsAreLimited(t *testing.T) {
-	bubble(t, func(t *testing.T, network *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 		peer := newMock(t, newStation(t, "ours", Config{Network: network, Rate: 1}))
 		for n := range 50 {
 			peer.send(peer.request("OPTIONS", n+1, "", ""))

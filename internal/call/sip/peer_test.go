@@ -11,10 +11,8 @@ import (
 	"regexp"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/testutil/memnet"
 	"github.com/voxkeel/voxkeel/internal/util/sockets"
 )
 
@@ -67,15 +65,6 @@ func (p talker) Accept(answer []byte, _ Path) error {
 
 func (p talker) Answer(offer []byte, path Path) ([]byte, error) {
 	return []byte(p.word), p.Accept(offer, path)
-}
-
-// bubble runs a test in virtual time, on a network of its own.
-func bubble(t *testing.T, test func(*testing.T, *memnet.Network)) {
-	synctest.Test(t, func(t *testing.T) {
-		// Time stops when the test ends, so sipgo's transactions are given the time to run out.
-		t.Cleanup(func() { time.Sleep(time.Minute) })
-		test(t, new(memnet.Network))
-	})
 }
 
 // A station is an endpoint that answers each call, unless its Config says what to do.

@@ -12,7 +12,7 @@ import (
 const registrarChallenge = `WWW-Authenticate: Digest realm="home", nonce="n1", algorithm=MD5`
 
 func TestARegistrationIsProvedRenewedAndWithdrawn(t *testing.T) {
-	bubble(t, func(t *testing.T, network *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 		phone := newStation(t, "", Config{Network: network, User: "ann", Password: "sesame"})
 		registrar, contact := newMock(t, phone), fmt.Sprintf("Contact: <sip:ann@%v>", phone.Addr())
 		ctx, cancel := context.WithCancel(t.Context())
@@ -44,7 +44,7 @@ func TestARegistrationIsProvedRenewedAndWithdrawn(t *testing.T) {
 }
 
 func TestAWrongPasswordIsTriedOnce(t *testing.T) {
-	bubble(t, func(t *testing.T, network *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 		phone := newStation(t, "", Config{Network: network, User: "ann", Password: "barley"})
 		registrar := newMock(t, phone)
 		done := background(func() error {

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"go.uber.org/goleak"
@@ -165,8 +164,7 @@ func FuzzRecord(f *testing.F) {
 }
 
 func TestErrorsAreToldEveryTenSecondsAndTheRestCounted(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		memnet.Install(t)
+	memnet.Run(t, func(t *testing.T, _ *memnet.Network) {
 		var told []string
 		c := must(Open(Config{Spool: filepath.Join(t.TempDir(), "spool"), OnError: func(err error) { told = append(told, err.Error()) }}))
 		defer func() { _ = c.Close() }()

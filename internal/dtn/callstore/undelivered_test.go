@@ -5,7 +5,6 @@ import (
 	"runtime"
 	"slices"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
@@ -17,7 +16,6 @@ var spoken = slices.Concat([]byte{0, 8, 0x80, 201, 0, 1, 0, 0, 0, 1}, []byte{0, 
 
 // endedCall returns a call that has ended with so many bundles of speech, for a peer that is never reached.
 func endedCall(t *testing.T, bundles int, lifetime time.Duration) (*Store, fallback.Route) {
-	memnet.Install(t)
 	c := must(Open(Config{Spool: filepath.Join(t.TempDir(), "spool")}))
 	t.Cleanup(func() { _ = c.Close() })
 	r := must(c.Attach(c.NewAddress(), func(func(time.Time)) {})(fallback.Call{Remote: fallback.Address{Endpoint: "dtn://there/rtp/2"}, Lifetime: lifetime}))
@@ -31,7 +29,7 @@ func endedCall(t *testing.T, bundles int, lifetime time.Duration) (*Store, fallb
 func TestAnEndedCallCostsTheSameWithALongSpool(t *testing.T) {
 	const many, seconds = 200, 60
 	allocated := func(bundles int) (bytes int64) {
-		synctest.Test(t, func(t *testing.T) {
+		memnet.Run(t, func(t *testing.T, _ *memnet.Network) {
 			c, _ := endedCall(t, bundles, time.Hour)
 			var before, after runtime.MemStats
 			runtime.ReadMemStats(&before)
@@ -53,7 +51,7 @@ func TestAnEndedCallCostsTheSameWithALongSpool(t *testing.T) {
 
 // Speech that a full spool has kept waiting enters it after the hang-up.
 func TestACallIsKeptUntilItsLastSpeechHasExpired(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	memnet.Run(t, func(t *testing.T, _ *memnet.Network) {
 		const lifetime = 2 * time.Minute
 		c, r := endedCall(t, 1, lifetime)
 		kept := func() bool { return len(must(filepath.Glob(filepath.Join(c.calls, "*", recordName)))) > 0 }

@@ -13,7 +13,7 @@ import (
 
 // A limit on the size of files stands in for a full disk: the spool cannot grow.
 func TestAFullDiskRefusesAndLosesNothing(t *testing.T) {
-	bubble(t, func(t *testing.T, network *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 		path := filepath.Join(t.TempDir(), "small.spool")
 		a, b := newHost(t, Config{Network: network}), newHost(t, Config{Network: network, Spool: path})
 		long := strings.Repeat("x", 2<<20)

@@ -10,7 +10,6 @@ import (
 	"strings"
 	"sync"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"go.uber.org/goleak"
@@ -32,11 +31,6 @@ func check(t *testing.T, err error) {
 	if err != nil {
 		t.Fatal(err)
 	}
-}
-
-// bubble runs a test in virtual time, on a network of its own.
-func bubble(t *testing.T, test func(*testing.T, *memnet.Network)) {
-	synctest.Test(t, func(t *testing.T) { test(t, new(memnet.Network)) })
 }
 
 // eventually has a limit only so that a failure ends.
@@ -134,7 +128,7 @@ func (h *host) finishes() {
 func waiting(role route.Role) Neighbour { return Neighbour{Host: "127.0.0.1", Role: role} }
 
 func TestTwoEndsOfACall(t *testing.T) {
-	bubble(t, func(t *testing.T, network *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 		a, b := newHost(t, Config{Network: network}), newHost(t, Config{Network: network})
 		long := strings.Repeat("x", bundle.MaxPayload)
 		a.say(b.voice, "early", long)
@@ -162,7 +156,7 @@ func TestTwoEndsOfACall(t *testing.T) {
 }
 
 func TestACarrierMeetsOneAndThenTheOther(t *testing.T) {
-	bubble(t, func(t *testing.T, network *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 		a, b, carrier := newHost(t, Config{Network: network}), newHost(t, Config{Network: network}), newHost(t, Config{Network: network})
 		carrier.add(waiting(route.Carrier))
 		a.say(b.voice, "one", "two")
@@ -177,7 +171,7 @@ func TestACarrierMeetsOneAndThenTheOther(t *testing.T) {
 }
 
 func TestUDP(t *testing.T) {
-	bubble(t, func(t *testing.T, network *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 		a, b := newHost(t, Config{Network: network}), newHost(t, Config{Network: network})
 		toA, toB := a.as(route.Direct), b.as(route.Direct)
 		toA.UDP, toB.UDP = true, true
@@ -212,7 +206,7 @@ func TestOnlyNeighboursAreHeard(t *testing.T) {
 		}, "not a neighbour's ID"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			bubble(t, func(t *testing.T, network *memnet.Network) {
+			memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 				stranger, h := newHost(t, Config{Network: network}), newHost(t, Config{Network: network})
 				for _, nb := range test.neighbours(stranger.ID()) {
 					h.add(nb)
@@ -230,7 +224,7 @@ func TestOnlyNeighboursAreHeard(t *testing.T) {
 }
 
 func TestASilentConnectionIsReplaced(t *testing.T) {
-	bubble(t, func(t *testing.T, network *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 		a, b := newHost(t, Config{Network: network}), newHost(t, Config{Network: network})
 		b.add(waiting(route.Direct))
 		a.add(b.as(route.Direct))
@@ -247,7 +241,7 @@ func TestASilentConnectionIsReplaced(t *testing.T) {
 
 // TCP's own retransmissions would by then be a minute apart.
 func TestTheWaitAfterAnOutageDoesNotGrowWithIt(t *testing.T) {
-	bubble(t, func(t *testing.T, network *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 		a, b := newHost(t, Config{Network: network, Listen: "[::1]:0"}), newHost(t, Config{Network: network, Listen: "[::1]:0"})
 		network.CutTCP.Store(true)
 		b.add(Neighbour{Host: "::1"})
@@ -263,7 +257,7 @@ func TestTheWaitAfterAnOutageDoesNotGrowWithIt(t *testing.T) {
 }
 
 func TestStrangersAreReportedEveryTenSeconds(t *testing.T) {
-	bubble(t, func(t *testing.T, network *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 		stranger, h := newHost(t, Config{Network: network}), newHost(t, Config{Network: network})
 		stranger.add(h.as(route.Direct)) // which tries every 2 s
 		time.Sleep(25 * time.Second)
@@ -287,7 +281,7 @@ func TestRealSockets(t *testing.T) {
 }
 
 func TestABundleWaitsUntilItsEndpointTakesIt(t *testing.T) {
-	bubble(t, func(t *testing.T, network *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 		h := newHost(t, Config{Network: network})
 		inbox, err := h.ID().Endpoint("inbox")
 		check(t, err)
@@ -309,7 +303,7 @@ func TestABundleWaitsUntilItsEndpointTakesIt(t *testing.T) {
 }
 
 func TestEmbeddedNodesNeedNoSetUp(t *testing.T) {
-	bubble(t, func(t *testing.T, network *memnet.Network) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
 		t.Setenv("XDG_STATE_HOME", t.TempDir())
 		var ids []string
 		for range 2 {

@@ -10,10 +10,12 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"syscall"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/pion/transport/v5/deadline"
@@ -35,12 +37,18 @@ type Network struct {
 	ports atomic.Uint32
 }
 
-// Install makes a new network the default until the test ends, for code that cannot be handed one. The test must not be parallel.
-func Install(t *testing.T) *Network {
+// Run runs a test in virtual time, with a new network that is also the default. The test must not be parallel.
+func Run(t *testing.T, test func(*testing.T, *Network)) {
+	// Go 1.26's race detector can crash when two threads fire timers of one bubble at once (golang/go#78156).
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	n, former := new(Network), sockets.Default
 	sockets.Default = n
-	t.Cleanup(func() { sockets.Default = former })
-	return n
+	defer func() { sockets.Default = former }()
+	synctest.Test(t, func(t *testing.T) {
+		// Time stops when the test ends, so SIP's transactions are first given the time to run out.
+		t.Cleanup(func() { time.Sleep(time.Minute) })
+		test(t, n)
+	})
 }
 
 type key struct {
