@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel"
-	"github.com/voxkeel/voxkeel/internal/call/localaddr"
+	"github.com/voxkeel/voxkeel/internal/util/sockets"
 	"github.com/voxkeel/voxkeel/playout"
 )
 
@@ -53,7 +53,7 @@ func (c *Call) currentRoute() netip.Addr {
 	if !peer.IsValid() {
 		return netip.Addr{}
 	}
-	source, _ := localaddr.Source(peer.Addr())
+	source, _ := sockets.Source(peer.Addr())
 	// An IPv6 link keeps its link-local address when it has lost the useful one.
 	if source.Is6() && source.IsLinkLocalUnicast() && !peer.Addr().IsLinkLocalUnicast() {
 		return netip.Addr{}

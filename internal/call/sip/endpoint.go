@@ -15,7 +15,6 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"github.com/voxkeel/voxkeel/internal/call/localaddr"
 	"github.com/voxkeel/voxkeel/internal/util/sockets"
 )
 
@@ -138,7 +137,7 @@ func (e *Endpoint) local(peer netip.Addr) (netip.AddrPort, error) {
 	if !e.address.Addr().IsUnspecified() {
 		return e.address, nil
 	}
-	source, err := localaddr.Source(peer)
+	source, err := sockets.Source(peer)
 	return netip.AddrPortFrom(source, e.address.Port()), err
 }
 

@@ -1,4 +1,4 @@
-// Package sockets lets a server be handed a network other than the system's.
+// Package sockets opens sockets on the system's network, or on one that a test puts in its place.
 package sockets
 
 import (
@@ -23,6 +23,17 @@ type system struct{ net.ListenConfig }
 
 func (*system) Dial(ctx context.Context, network string, from net.Addr, to netip.AddrPort) (net.Conn, error) {
 	return (&net.Dialer{LocalAddr: from}).DialContext(ctx, network, to.String())
+}
+
+// Source returns the address that packets to peer would be sent from. It sends none.
+func Source(peer netip.Addr) (netip.Addr, error) {
+	const anyPort = 9
+	conn, err := Default.Dial(context.Background(), "udp", nil, netip.AddrPortFrom(peer.Unmap(), anyPort))
+	if err != nil {
+		return netip.Addr{}, err
+	}
+	defer func() { _ = conn.Close() }()
+	return ParseAddr(conn.LocalAddr().String()).Addr(), nil
 }
 
 // ParseAddr reads a socket's address, with IPv4 as IPv4. It returns the zero value for other text.
