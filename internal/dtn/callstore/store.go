@@ -187,6 +187,9 @@ func (c *Store) NewAddress() fallback.Address {
 // Undelivered returns how many bundles of speech are with this node alone.
 func (c *Store) Undelivered() int { return c.node.Uncopied() }
 
+// Lost returns how many of those have since been dropped, as at the end of their lifetime. It lists the spool, so do not poll it.
+func (c *Store) Lost() int { return int(c.node.Status().Lost) }
+
 // Close saves what is waiting for the inbox, and stops the node. End the calls first.
 func (c *Store) Close() error {
 	c.stop()

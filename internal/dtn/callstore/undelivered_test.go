@@ -60,8 +60,8 @@ func TestACallIsKeptUntilItsLastSpeechHasExpired(t *testing.T) {
 		if time.Sleep(lifetime - time.Millisecond); c.Undelivered() != 1 || !kept() {
 			t.Errorf("with %d bundles to deliver, the call is kept: %t", c.Undelivered(), kept())
 		}
-		if time.Sleep(3 * time.Second); c.Undelivered() != 0 || kept() {
-			t.Errorf("with %d bundles left after their lifetime, the call is kept: %t", c.Undelivered(), kept())
+		if time.Sleep(3 * time.Second); c.Undelivered() != 0 || c.Lost() != 2 || kept() {
+			t.Errorf("with %d bundles left and %d lost, the call is kept: %t", c.Undelivered(), c.Lost(), kept())
 		}
 	})
 }

@@ -72,6 +72,7 @@ type Stats struct {
 	Delivered  int64 // given to this node's endpoints
 	Refused    int64
 	Dropped    int64
+	Lost       int64 // of those, the user's tracked ones that no other node is known to have
 }
 
 // Stats returns the figures so far.
@@ -109,7 +110,9 @@ func (r *Router) count(e *entry, change int) {
 func (r *Router) report(event Event) {
 	switch event.Kind {
 	case Dropped:
-		r.stats.Dropped++
+		if r.stats.Dropped++; event.Bundle.Own && event.Bundle.Tracked && event.Bundle.Copies == 0 {
+			r.stats.Lost++
+		}
 	case Refused:
 		r.stats.Refused++
 	default:
