@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
+	"strings"
 
 	"github.com/voxkeel/voxkeel/internal/analysis/wiretap"
 	"github.com/voxkeel/voxkeel/internal/call/phone/softphone"
@@ -27,7 +29,7 @@ func (r *phoneRun) createFiles(n int) (f *callFiles, err error) {
 		if info, missing := os.Stat(path); path == command.StandardStream {
 			path = ""
 		} else if path != "" && n > 1 && (missing != nil || info.Mode().IsRegular()) {
-			path = command.WithSuffix(path, fmt.Sprint("-", n))
+			path = fmt.Sprintf("%s-%d%s", strings.TrimSuffix(path, filepath.Ext(path)), n, filepath.Ext(path))
 		}
 		o, failure := r.Create(path)
 		err = cmp.Or(err, failure)

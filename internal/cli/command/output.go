@@ -191,11 +191,6 @@ func (e *Env) IsStdout(path string) bool {
 	return err == nil && missing == nil && os.SameFile(ours, theirs)
 }
 
-// WithSuffix returns a path with more at the end of its name: out.wav and -2 give out-2.wav.
-func WithSuffix(path, suffix string) string {
-	return strings.TrimSuffix(path, filepath.Ext(path)) + suffix + filepath.Ext(path)
-}
-
 // namesDescriptor reports whether path stands for a file that is already open,
 // whose holder would not see a replacement.
 func namesDescriptor(path string) bool {

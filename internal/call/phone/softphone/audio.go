@@ -22,8 +22,9 @@ const (
 	// DefaultRate is that of devices and raw PCM: wideband, which is all that the codecs send.
 	DefaultRate = 16000
 
-	// MinRate and MaxRate are the limits of a call's sample rates.
-	MinRate, MaxRate = 8000, 48000
+	// MaxRate is the highest sample rate of a call.
+	MaxRate = 48000
+	minRate = 8000
 
 	// Files and pipes move audio in steps of 10 ms.
 	stepsPerSecond = 100
@@ -53,7 +54,7 @@ func (a *Audio) LoadWAV(file io.Reader) error {
 	if err != nil {
 		return err
 	}
-	if a.file, a.Rate = pcm, min(max(MinRate, rate), MaxRate); a.Rate != rate {
+	if a.file, a.Rate = pcm, min(max(minRate, rate), MaxRate); a.Rate != rate {
 		a.file = resample.New(rate, a.Rate).Append(nil, pcm)
 	}
 	return nil
