@@ -41,7 +41,7 @@ type demoCallJSON struct {
 func TestDemoWritesWhatItNames(t *testing.T) {
 	inFolder(t, nil)
 	page := filepath.Join("voxkeel-demo", "report.html")
-	invoke(t, "demo").expect(0).prints("handover at 17 s. Voxkeel Fixed buffer, concealing rating R", "Voxkeel Fixed buffer rating R", "Voxkeel Plain RTP", "speech lost 0.0 s 5.0 s", page)
+	invoke(t, "demo").expect(0).prints("handover", "one constant of the E-model. Voxkeel Fixed buffer rating R, both concealing", "Voxkeel Plain RTP", "speech lost 0.0 s 5.0 s", page)
 	wantOnPage(t, page, "link-going-down", "Original", "No word was lost", "in bundles")
 
 	record := decoded[demoJSON](invoke(t, "demo --json --out new/folder").expect(0))

@@ -1,6 +1,6 @@
 // Package demo sends the built-in speech through a made-up bad network, to a
-// receiver with the default settings and to a fixed buffer, which plays it with
-// concealment and without. It then sends it through an outage, with bundles and without.
+// receiver with the default settings and to a fixed buffer. It then sends it
+// through an outage, with bundles and without.
 package demo
 
 import (
@@ -17,12 +17,11 @@ import (
 	"github.com/voxkeel/voxkeel/internal/analysis/trace"
 	"github.com/voxkeel/voxkeel/internal/audio/speech"
 	"github.com/voxkeel/voxkeel/internal/audio/wav"
-	"github.com/voxkeel/voxkeel/playout"
 )
 
 // A Result is the demo's two calls.
 type Result struct {
-	// Story says in a sentence what the network did.
+	// Story says what the network did, and which rating to go by.
 	Story string
 
 	// Original is the WAV file of what was sent.
@@ -30,10 +29,8 @@ type Result struct {
 
 	Ours, Fixed Version
 
-	// Alike compares the receivers when both conceal their gaps. Figures compare
-	// the two versions, of which the fixed one does not, as Caveat explains.
-	Alike, Figures report.Table
-	Caveat         string
+	// Figures compare the two versions, as on the page. They lead with the rating when both conceal.
+	Figures report.Table
 
 	Outage Outage
 
@@ -63,19 +60,12 @@ func Run(ctx context.Context) (Result, error) {
 	if err != nil {
 		return Result{}, err
 	}
-	alike, err := playConcealing(ctx, t, original)
-	if err != nil {
-		return Result{}, err
-	}
 	result := Result{
 		Story:    story(length, summary),
 		Original: wav.Encode(original, speech.Rate),
 		Ours:     Version{wav.Encode(ours, trace.Rate), summary},
 		Fixed:    Version{wav.Encode(fixed, trace.Rate), recorder.Fixed()},
-		Alike:    compare(summary, alike),
 		Figures:  recorder.Figures(),
-		Caveat: fmt.Sprintf("With silence in its gaps, the fixed buffer falls from R %.1f to %.1f. That fall comes from one constant of the E-model.",
-			alike.R, recorder.Fixed().R),
 	}
 	if result.Outage, err = runOutage(ctx, original, length); err != nil {
 		return Result{}, err
@@ -88,32 +78,10 @@ func Run(ctx context.Context) (Result, error) {
 		},
 		Tracks: []report.Track{{Name: "Original", WAV: [][]byte{result.Original}}},
 	})
-	lead := report.Section{Heading: "Through jitter and loss", Parts: []report.Part{report.Note(result.Story), result.Alike, report.Note(result.Caveat)}}
-	result.Page.Sections = slices.Concat([]report.Section{lead}, result.Page.Sections, []report.Section{result.Outage.section()})
+	first := &result.Page.Sections[0]
+	first.Heading, first.Parts = "Through jitter and loss", slices.Insert(first.Parts, 0, report.Part(report.Note(result.Story)))
+	result.Page.Sections = append(result.Page.Sections, result.Outage.section())
 	return result, nil
-}
-
-// playConcealing plays the call through a fixed buffer that conceals its gaps as Voxkeel does.
-func playConcealing(ctx context.Context, t *trace.Trace, original []int16) (replay.Summary, error) {
-	player, err := replay.New(playback.TraceConfig(t, voxkeel.ReceiverConfig{NetworkDelay: t.LeastDelay(), Policy: playout.Fixed(call.FixedDelay)}))
-	if err != nil {
-		return replay.Summary{}, err
-	}
-	return playback.Trace(ctx, t, original, player)
-}
-
-func compare(ours, fixed replay.Summary) report.Table {
-	row := func(name, layout string, ours, fixed float64) report.Row {
-		return report.Row{Name: name, Cells: []string{fmt.Sprintf(layout, ours), fmt.Sprintf(layout, fixed)}}
-	}
-	rows := []report.Row{
-		row("rating R", "%.1f", ours.R, fixed.R),
-		row("predicted MOS", "%.2f", ours.MOS, fixed.MOS),
-		row("mouth to ear, mean", "%.0f ms", 1000*ours.MouthToEar.Seconds(), 1000*fixed.MouthToEar.Seconds()),
-		row("speech concealed", "%.1f%%", 100*ours.Concealment, 100*fixed.Concealment),
-	}
-	rows[0].Strong = true
-	return report.Table{Title: "When both conceal their gaps", Columns: []string{"", ourName, "Fixed buffer, concealing"}, Rows: rows}
 }
 
 func story(length time.Duration, s replay.Summary) string {
@@ -127,5 +95,5 @@ func story(length time.Duration, s replay.Summary) string {
 		}
 		text += fmt.Sprintf(" a %d ms %s at %g s", in.Length.Milliseconds(), in.Name, in.At.Seconds())
 	}
-	return text + "."
+	return text + ".\nGo by the rating in which both conceal: the one for silent gaps comes mostly from one constant of the E-model."
 }

@@ -2,11 +2,13 @@ package demo
 
 import (
 	"bytes"
-	"slices"
+	"fmt"
 	"testing"
 	"time"
 
-	"github.com/voxkeel/voxkeel/internal/analysis/report"
+	"github.com/voxkeel/voxkeel"
+	"github.com/voxkeel/voxkeel/internal/analysis/playback"
+	"github.com/voxkeel/voxkeel/internal/analysis/replay"
 	"github.com/voxkeel/voxkeel/internal/audio/speech"
 	"github.com/voxkeel/voxkeel/internal/audio/wav"
 	"github.com/voxkeel/voxkeel/playout"
@@ -46,12 +48,18 @@ func TestBothReceiversGetTheSameCallEveryTime(t *testing.T) {
 	if ours.Concealed >= fixed.Concealed || ours.Stats.PacketsDiscarded >= fixed.Stats.PacketsDiscarded {
 		t.Errorf("Voxkeel is no better than the fixed buffer: %+v and %+v", ours.Stats, fixed.Stats)
 	}
-	// The report rates the silent buffer's gaps as if they were concealed, and so must agree with the buffer that conceals them.
-	if lead, rated := first.Alike.Rows[0].Cells, first.Figures.Rows[0].Cells; !slices.Equal(lead, rated) {
-		t.Errorf("with concealment the ratings are %v, and the report expects %v", lead, rated)
+	// The first rating must be that of a fixed buffer which really conceals.
+	call := network(time.Duration(len(speech.Sample())) * time.Second / speech.Rate)
+	player, err := replay.New(playback.TraceConfig(call, voxkeel.ReceiverConfig{NetworkDelay: call.LeastDelay(), Policy: playout.Fixed(60 * time.Millisecond)}))
+	if err != nil {
+		t.Fatal(err)
 	}
-	if table, _ := first.Page.Sections[0].Parts[1].(report.Table); table.Title != first.Alike.Title {
-		t.Errorf("the page starts with %+v", first.Page.Sections[0])
+	concealing, err := playback.Trace(t.Context(), call, speech.Sample(), player)
+	if got := first.Figures.Rows[0].Cells[1]; err != nil || got != fmt.Sprintf("%.1f", concealing.R) {
+		t.Errorf("the figures lead with R %s, and a concealing buffer rates %.1f: %v", got, concealing.R, err)
+	}
+	if heading := first.Page.Sections[0].Heading; heading != "Through jitter and loss" {
+		t.Errorf("the page starts with %q", heading)
 	}
 	second, err := Run(t.Context())
 	if err != nil {

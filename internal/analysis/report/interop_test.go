@@ -34,8 +34,8 @@ func must[T any](value T, err error) T {
 // openDemo turns to the charts of the demo's first call.
 func openDemo(t *testing.T) tab {
 	page := open(t, must(demo.Run(t.Context())).Page)
-	page.await(`window.line = timelines.get(sections[2])`)
-	page.run(`window.outage = timelines.get(sections[4]); window.audios = line.players.audios; sections[2].scrollIntoView()`)
+	page.await(`window.line = timelines.get(sections[1])`)
+	page.run(`window.outage = timelines.get(sections[3]); window.audios = line.players.audios; sections[1].scrollIntoView()`)
 	page.await(`audios.length === 3 && [...audios].every((a) => a.duration > 24)`)
 	return page
 }

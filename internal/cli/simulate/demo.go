@@ -127,8 +127,7 @@ func (d *demoRun) run([]string) error {
 		return err
 	}
 	return d.Print(record, func(w io.Writer) {
-		printScene(w, result.Story, result.Alike)
-		printScene(w, result.Caveat, result.Figures)
+		printScene(w, result.Story, result.Figures)
 		printScene(w, result.Outage.Story, result.Outage.Figures)
 		fmt.Fprintf(w, "%s\twhat was said\n", format.Printable(record.Original))
 		fmt.Fprintf(w, "%s\tthrough a fixed buffer of %d ms, with silence in its gaps\n", format.Printable(record.Fixed.WAV), call.FixedDelay.Milliseconds())
