@@ -266,7 +266,7 @@ func TestAReportIsNotTakenForSpeech(t *testing.T) {
 		}
 		_, _ = o.talker.Close(), o.from.Close()
 		for len(o.from.errors) > 0 {
-			<-o.from.errors // of the talker's last silence
+			_ = receive(t, o.from.errors) // of the talker's last silence
 		}
 	})
 }

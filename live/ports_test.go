@@ -6,8 +6,10 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/voxkeel/voxkeel"
+	"github.com/voxkeel/voxkeel/internal/testutil/memnet"
 	"github.com/voxkeel/voxkeel/live"
 )
 
@@ -57,4 +59,23 @@ func TestACallGoesThroughTheMethodsOfAWrappedSocket(t *testing.T) {
 	if err := errors.Join(call.WriteNow(make([]int16, 160)), call.Close()); err != nil || conn.written.Load() < 2 {
 		t.Errorf("of a packet and a goodbye, %d have gone through it: %v", conn.written.Load(), err)
 	}
+}
+
+func TestAudioAndReportsShareOneConnection(t *testing.T) {
+	memnet.Run(t, func(t *testing.T, network *memnet.Network) {
+		var ports [2]*live.Ports
+		for i := range ports {
+			ports[i] = must(live.NewPorts(must(network.ListenPacket(t.Context(), "udp", loopback.String())), nil))
+		}
+		toward := func(peer *live.Ports) live.Config {
+			return live.Config{Peer: live.Peer{RTP: peer.Addr(), RTCP: peer.Addr()}}
+		}
+		a, b := must(live.Start(t.Context(), ports[0], toward(ports[1]))), must(live.Start(t.Context(), ports[1], toward(ports[0])))
+		defer func() { _ = b.Close() }()
+		_, _ = a.WriteNow(make([]int16, 160)), a.Close()
+		time.Sleep(2 * memnet.Delay)
+		if s := b.Stats(); s.Receiver.PacketsReceived != 1 || !s.PeerLeft {
+			t.Errorf("%d packets have come, and the goodbye: %t", s.Receiver.PacketsReceived, s.PeerLeft)
+		}
+	})
 }
