@@ -24,18 +24,18 @@ const (
 	doubtAfter = 2 * time.Second
 )
 
-// newLeg returns the start of a call or a registration.
-func (e *Endpoint) newLeg(t Target, from sip.Uri) (leg, error) {
+// newTemplate returns the start of a call or a registration.
+func (e *Endpoint) newTemplate(t Target, from sip.Uri) (template, error) {
 	local, err := e.local(t.Hop.Addr())
 	if err != nil {
-		return leg{}, fmt.Errorf("cannot reach %v: %w", t.Hop, rootCause(err))
+		return template{}, fmt.Errorf("cannot reach %v: %w", t.Hop, rootCause(err))
 	}
-	l := leg{
+	tmpl := template{
 		endpoint: e, transport: t.transport, callID: rand.Text(), local: local, hop: t.Hop.String(), target: t.URI.uri,
 		from: sip.FromHeader{Address: recordOf(from)}, to: sip.ToHeader{Address: recordOf(t.URI.uri)},
 	}
-	l.from.Params.Add("tag", sip.GenerateTagN(16))
-	return l, nil
+	tmpl.from.Params.Add("tag", sip.GenerateTagN(16))
+	return tmpl, nil
 }
 
 // recordOf returns an address without the way to it.
@@ -47,16 +47,16 @@ func recordOf(uri sip.Uri) sip.Uri {
 // progress is told of each provisional response, once the party has had any early answer in it.
 func (e *Endpoint) Dial(ctx context.Context, t Target, party Party, progress func(Status)) (*Dialog, error) {
 	// A provider knows its users under its own domain.
-	l, err := e.newLeg(t, sip.Uri{Scheme: t.URI.uri.Scheme, User: cmp.Or(e.config.User, defaultUser), Host: t.URI.uri.Host})
+	tmpl, err := e.newTemplate(t, sip.Uri{Scheme: t.URI.uri.Scheme, User: cmp.Or(e.config.User, defaultUser), Host: t.URI.uri.Host})
 	if err != nil {
 		return nil, err
 	}
 	if e.config.User == "" {
-		l.from.Address.Host = hostText(l.local)
+		tmpl.from.Address.Host = hostText(tmpl.local)
 	}
 	relayed, _ := party.(Relayed)
 	if relayed != nil {
-		l.speakFor(relayed.Caller())
+		tmpl.speakFor(relayed.Caller())
 	}
 	ctx, giveUp := context.WithCancelCause(ctx)
 	defer giveUp(nil)
@@ -64,12 +64,12 @@ func (e *Endpoint) Dial(ctx context.Context, t Target, party Party, progress fun
 	if t.transport == overUDP {
 		defer e.watchPort(t.Hop, &replied, giveUp)()
 	}
-	path := Path{l.local.Addr(), t.Hop.Addr(), t.transport == overTLS}
+	path := Path{tmpl.local.Addr(), t.Hop.Addr(), t.transport == overTLS}
 	offer, proceeding := party.Offer(path), false
 	var early []byte
 	x, err := e.ask(ctx, func() *sip.Request {
-		l.sequence, proceeding = l.sequence+1, false
-		invite := l.request(sip.INVITE, offer)
+		tmpl.sequence, proceeding = tmpl.sequence+1, false
+		invite := tmpl.request(sip.INVITE, offer)
 		if relayed != nil {
 			relayed.Caller().passOn(invite)
 		}
@@ -85,14 +85,14 @@ func (e *Endpoint) Dial(ctx context.Context, t Target, party Party, progress fun
 	})
 	if x.tx != nil && x.response == nil {
 		if ctx.Err() != nil && !errors.Is(err, errClosedPort) {
-			e.cancel(l, x, proceeding)
+			e.cancel(tmpl, x, proceeding)
 		}
 		x.tx.Terminate()
 	}
 	if err != nil {
 		return nil, err
 	}
-	d := establish(l, x, party)
+	d := establish(tmpl, x, party)
 	defer func() { <-d.inviting }()
 	if early != nil && len(x.response.Body()) == 0 {
 		return d, nil
@@ -105,34 +105,34 @@ func (e *Endpoint) Dial(ctx context.Context, t Target, party Party, progress fun
 
 // establish returns the dialog that a 200 makes, and acknowledges it.
 // If the call forked and another phone answers too, that one is hung up on.
-func establish(l leg, x exchange, party Party) *Dialog {
-	d := answered(l, x, party)
+func establish(tmpl template, x exchange, party Party) *Dialog {
+	d := answered(tmpl, x, party)
 	var once sync.Once
 	x.tx.OnRetransmission(func(other *sip.Response) {
 		if other.To() != nil && tagOf(other.To().Params) != d.id.remote {
-			go once.Do(func() { _ = answered(l, exchange{x.request, x.tx, other}, party).abandon(ErrHungUp) })
+			go once.Do(func() { _ = answered(tmpl, exchange{x.request, x.tx, other}, party).abandon(ErrHungUp) })
 		}
 	})
 	return d
 }
 
-func answered(l leg, x exchange, party Party) *Dialog {
-	l.to.Params, l.routes = x.response.To().Params.Clone(), routesOf(x.response)
-	slices.Reverse(l.routes)
-	d := newDialog(l, sourceOf(x.response), party, true)
+func answered(tmpl template, x exchange, party Party) *Dialog {
+	tmpl.to.Params, tmpl.routes = x.response.To().Params.Clone(), routesOf(x.response)
+	slices.Reverse(tmpl.routes)
+	d := newDialog(tmpl, sourceOf(x.response), party, true)
 	d.heardFrom(x.response.Contact(), sourceOf(x.response))
 	d.acknowledge(x)
 	return d
 }
 
 // cancel withdraws an INVITE, and hangs up if it was answered meanwhile.
-func (e *Endpoint) cancel(l leg, x exchange, proceeding bool) {
+func (e *Endpoint) cancel(tmpl template, x exchange, proceeding bool) {
 	ctx, stop := context.WithTimeout(e.ctx, HangUpTimeout)
 	defer stop()
 	var sending sync.WaitGroup
 	defer sending.Wait()
 	send := sync.OnceFunc(func() {
-		request := l.request(sip.CANCEL, nil)
+		request := tmpl.request(sip.CANCEL, nil)
 		request.ReplaceHeader(x.request.Via().Clone())
 		sending.Go(func() { _, _ = e.askOnce(ctx, func() *sip.Request { return request.Clone() }) })
 	})
@@ -149,7 +149,7 @@ func (e *Endpoint) cancel(l leg, x exchange, proceeding bool) {
 	}
 	var err error
 	if x.response, err = final(ctx, x.tx, func(*sip.Response) { late.Store(true); send() }); err == nil && x.response.IsSuccess() {
-		_ = answered(l, x, nil).abandon(ErrHungUp)
+		_ = answered(tmpl, x, nil).abandon(ErrHungUp)
 	}
 }
 

@@ -55,19 +55,19 @@ type Dialog struct {
 	peerLeft atomic.Bool // its BYE has come; the dialog ends once the reply is out
 
 	mu             sync.Mutex
-	leg            leg
+	template       template
 	flow           netip.AddrPort // where the peer's messages come from
 	remoteSequence uint32
 	listed         bool
 }
 
 // newDialog returns a dialog that is known to the endpoint, with its first INVITE still under way.
-func newDialog(l leg, flow netip.AddrPort, party Party, outgoing bool) *Dialog {
+func newDialog(tmpl template, flow netip.AddrPort, party Party, outgoing bool) *Dialog {
 	const waitingAcks = 4 // a few may be repeats of earlier ones
-	e := l.endpoint
+	e := tmpl.endpoint
 	d := &Dialog{
-		id: dialogID{l.callID, tagOf(l.from.Params), tagOf(l.to.Params)}, party: party, outgoing: outgoing,
-		inviting: make(chan struct{}, 1), acks: make(chan *sip.Request, waitingAcks), leg: l, flow: flow, listed: true,
+		id: dialogID{tmpl.callID, tagOf(tmpl.from.Params), tagOf(tmpl.to.Params)}, party: party, outgoing: outgoing,
+		inviting: make(chan struct{}, 1), acks: make(chan *sip.Request, waitingAcks), template: tmpl, flow: flow, listed: true,
 	}
 	d.inviting <- struct{}{}
 	d.ctx, d.cancel = context.WithCancelCause(e.ctx)
@@ -89,14 +89,14 @@ func (e *Endpoint) countFlow(flow netip.AddrPort, change int) {
 func (d *Dialog) Context() context.Context { return d.ctx }
 
 // Peer returns the other end's address of record. It may hold any characters.
-func (d *Dialog) Peer() string { return d.leg.to.Address.String() }
+func (d *Dialog) Peer() string { return d.template.to.Address.String() }
 
 // Transport returns "UDP", "TCP" or "TLS".
-func (d *Dialog) Transport() string { return d.leg.transport }
+func (d *Dialog) Transport() string { return d.template.transport }
 
 // unlist makes the endpoint forget the dialog, which frees its place for the next call.
 func (d *Dialog) unlist() {
-	e := d.leg.endpoint
+	e := d.template.endpoint
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	e.mu.Lock()
@@ -130,7 +130,7 @@ func (d *Dialog) HangUp(ctx context.Context, cause error) error {
 		return nil //nolint:nilerr // that is why it ended, not a failure to hang up
 	}
 	d.end(cause)
-	_, err := d.leg.endpoint.askOnce(ctx, func() *sip.Request { return d.next(sip.BYE, nil) })
+	_, err := d.template.endpoint.askOnce(ctx, func() *sip.Request { return d.next(sip.BYE, nil) })
 	if status, refused := errors.AsType[Status](err); refused && status.Code == statusNoSuchCall.Code {
 		return nil // both hung up at once
 	}
@@ -139,7 +139,7 @@ func (d *Dialog) HangUp(ctx context.Context, cause error) error {
 
 // Ping fails if the peer does not reply, or no longer knows the call.
 func (d *Dialog) Ping(ctx context.Context) error {
-	_, err := d.leg.endpoint.askOnce(ctx, func() *sip.Request { return d.next(sip.OPTIONS, nil) })
+	_, err := d.template.endpoint.askOnce(ctx, func() *sip.Request { return d.next(sip.OPTIONS, nil) })
 	if status, refused := errors.AsType[Status](err); refused && status.Code != statusNoSuchCall.Code && status.Code != sip.StatusRequestTimeout {
 		return nil
 	}
@@ -151,21 +151,21 @@ func (d *Dialog) next(method sip.RequestMethod, description []byte) *sip.Request
 	d.path()
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.leg.sequence++
-	d.leg.hop = d.nextHop()
-	return d.leg.request(method, description)
+	d.template.sequence++
+	d.template.hop = d.nextHop()
+	return d.template.request(method, description)
 }
 
 // path returns the path at present. If our address has changed, it drops the connection from the old one.
 func (d *Dialog) path() Path {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	l := &d.leg
-	if local, err := l.endpoint.local(d.flow.Addr()); err == nil && local != l.local {
-		l.local = local
-		l.endpoint.dropStale(l.transport, d.flow, local.Addr())
+	tmpl := &d.template
+	if local, err := tmpl.endpoint.local(d.flow.Addr()); err == nil && local != tmpl.local {
+		tmpl.local = local
+		tmpl.endpoint.dropStale(tmpl.transport, d.flow, local.Addr())
 	}
-	return Path{l.local.Addr(), d.flow.Addr(), l.transport == overTLS}
+	return Path{tmpl.local.Addr(), d.flow.Addr(), tmpl.transport == overTLS}
 }
 
 // dropStale closes the connection to a peer unless it leaves from local.
@@ -192,16 +192,16 @@ func (e *Endpoint) connection(transport string, peer netip.AddrPort) sip.Connect
 // nextHop returns where requests go: to the first route or the peer's contact,
 // unless that is plainly of no use from here, as behind a NAT. It needs d.mu.
 func (d *Dialog) nextHop() string {
-	l := &d.leg
-	uri := l.target
-	if len(l.routes) > 0 {
+	tmpl := &d.template
+	uri := tmpl.target
+	if len(tmpl.routes) > 0 {
 		uri = sip.Uri{}
-		_, _ = sip.ParseAddressValue(l.routes[0], &uri, new(sip.HeaderParams))
+		_, _ = sip.ParseAddressValue(tmpl.routes[0], &uri, new(sip.HeaderParams))
 	}
-	name, port := URI{uri}.Host(), cmp.Or(uri.Port, sip.DefaultPort(l.transport))
+	name, port := URI{uri}.Host(), cmp.Or(uri.Port, sip.DefaultPort(tmpl.transport))
 	host, notLiteral := netip.ParseAddr(name)
 	switch {
-	case l.endpoint.connection(l.transport, d.flow) != nil || l.transport != overUDP && d.outgoing && l.hop == d.flow.String():
+	case tmpl.endpoint.connection(tmpl.transport, d.flow) != nil || tmpl.transport != overUDP && d.outgoing && tmpl.hop == d.flow.String():
 	case host == d.flow.Addr().WithZone(""):
 		return netip.AddrPortFrom(d.flow.Addr(), uint16(port)).String()
 	case name == "" || d.flow.Addr().IsLoopback() || notLiteral == nil && (host.IsPrivate() || !host.IsGlobalUnicast()):
@@ -213,11 +213,11 @@ func (d *Dialog) nextHop() string {
 
 // heardFrom takes the peer's new contact and source from a message that may refresh them.
 func (d *Dialog) heardFrom(contact *sip.ContactHeader, source netip.AddrPort) {
-	e := d.leg.endpoint
+	e := d.template.endpoint
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if contact != nil && contact.Address.Host != "" {
-		d.leg.target = *contact.Address.Clone()
+		d.template.target = *contact.Address.Clone()
 	}
 	e.mu.Lock()
 	defer e.mu.Unlock()

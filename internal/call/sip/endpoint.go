@@ -1,6 +1,9 @@
 // Package sip is a SIP user agent (RFC 3261) on sipgo's transports and
 // transactions. It knows nothing of media: descriptions are bytes to it, which
 // a [Party] makes and takes.
+//
+// It has dialogs of its own, and not sipgo's, because a dialog here must follow
+// this host and its peer to new addresses, and reach a peer behind a NAT by its flow.
 package sip
 
 import (

@@ -30,12 +30,12 @@ type Incoming struct {
 	// Offer is the caller's description, or nil if it wants ours first.
 	Offer []byte
 
-	request *sip.Request
-	tx      *sip.ServerTx
-	leg     leg
-	ctx     context.Context
-	settled bool // has had its final response
-	placed  bool // its place among the calls has gone to a dialog, or been given back
+	request  *sip.Request
+	tx       *sip.ServerTx
+	template template
+	ctx      context.Context
+	settled  bool // has had its final response
+	placed   bool // its place among the calls has gone to a dialog, or been given back
 }
 
 // invited takes an INVITE that starts a call.
@@ -94,13 +94,13 @@ func (e *Endpoint) ring(request *sip.Request, tx *sip.ServerTx, local netip.Addr
 	c := &Incoming{
 		From: request.From().Address.String(), Source: source, Offer: offer, request: request, tx: tx, ctx: ctx,
 		Path: Path{local.Addr(), source.Addr(), request.Transport() == overTLS},
-		leg: leg{
+		template: template{
 			endpoint: e, transport: request.Transport(), callID: request.CallID().Value(), local: local,
 			from: request.To().AsFrom(), to: request.From().AsTo(), target: request.From().Address, routes: routesOf(request),
 		},
 	}
-	c.leg.from.Params = c.leg.from.Params.Clone()
-	c.leg.from.Params.Add("tag", rand.Text()) // it must not be guessed
+	c.template.from.Params = c.template.from.Params.Clone()
+	c.template.from.Params.Add("tag", rand.Text()) // it must not be guessed
 	e.config.OnCall(c)
 	c.Reject(statusDecline, nil)
 }
@@ -110,9 +110,9 @@ func (c *Incoming) Context() context.Context { return c.ctx }
 
 func (c *Incoming) response(status Status, description []byte, headers ...sip.Header) *sip.Response {
 	response := newResponse(c.request, status, headers...)
-	response.To().Params.Add("tag", tagOf(c.leg.from.Params))
+	response.To().Params.Add("tag", tagOf(c.template.from.Params))
 	if response.IsProvisional() || response.IsSuccess() {
-		response.AppendHeader(c.leg.contact())
+		response.AppendHeader(c.template.contact())
 		response.AppendHeader(sip.NewHeader("Allow", methods))
 	}
 	setDescription(response, description)
@@ -136,7 +136,7 @@ func (c *Incoming) Reject(status Status, why error) {
 }
 
 func (c *Incoming) reject(status Status, headers []sip.Header) {
-	if e := c.leg.endpoint; !c.placed {
+	if e := c.template.endpoint; !c.placed {
 		e.mu.Lock()
 		e.calls--
 		e.mu.Unlock()
@@ -158,7 +158,7 @@ func (c *Incoming) Accept(ctx context.Context, party Party) (*Dialog, error) {
 		c.Reject(StatusNotAcceptable, err)
 		return nil, err
 	}
-	d := newDialog(c.leg, c.Source, party, false)
+	d := newDialog(c.template, c.Source, party, false)
 	defer func() { <-d.inviting }()
 	c.settled, c.placed = true, true
 	d.heardFrom(c.request.Contact(), c.Source)
@@ -233,7 +233,7 @@ func (d *Dialog) takeAnswer(message sip.Message) error {
 
 // abandon hangs up for a cause, and returns that.
 func (d *Dialog) abandon(cause error) error {
-	ctx, cancel := context.WithTimeout(d.leg.endpoint.ctx, HangUpTimeout)
+	ctx, cancel := context.WithTimeout(d.template.endpoint.ctx, HangUpTimeout)
 	defer cancel()
 	_ = d.HangUp(ctx, cause)
 	return cause

@@ -26,27 +26,27 @@ const (
 
 // A Registration binds an address of record to the endpoint (RFC 3261, 10).
 type Registration struct {
-	leg     leg
-	target  Target
-	life    time.Duration // that is asked for
-	renewAt time.Time
+	template template
+	target   Target
+	life     time.Duration // that is asked for
+	renewAt  time.Time
 }
 
 // Register registers the target's address with its registrar. Call Keep next.
 func (e *Endpoint) Register(ctx context.Context, t Target) (*Registration, error) {
-	l, err := e.newLeg(t, t.URI.uri)
+	tmpl, err := e.newTemplate(t, t.URI.uri)
 	if err != nil {
 		return nil, err
 	}
-	l.target.User = ""
-	r := &Registration{leg: l, target: t, life: registrationLife}
+	tmpl.target.User = ""
+	r := &Registration{template: tmpl, target: t, life: registrationLife}
 	return r, r.renew(ctx)
 }
 
 // Keep renews the registration in time, and when our address changes, until ctx is done.
 // Then it withdraws it. failed is told of each renewal that fails, which is tried again.
 func (r *Registration) Keep(ctx context.Context, failed func(error)) {
-	e, hop := r.leg.endpoint, r.target.Hop
+	e, hop := r.template.endpoint, r.target.Hop
 	tick := time.NewTicker(addressCheck)
 	defer tick.Stop()
 	for kept := time.Now(); ctx.Err() == nil; {
@@ -55,9 +55,9 @@ func (r *Registration) Keep(ctx context.Context, failed func(error)) {
 			continue
 		case <-tick.C:
 		}
-		if local, err := e.local(hop.Addr()); err == nil && local != r.leg.local {
-			r.leg.local, r.renewAt = local, time.Time{}
-			e.dropStale(r.leg.transport, hop, local.Addr())
+		if local, err := e.local(hop.Addr()); err == nil && local != r.template.local {
+			r.template.local, r.renewAt = local, time.Time{}
+			e.dropStale(r.template.transport, hop, local.Addr())
 		}
 		if time.Since(kept) > keepAliveInterval {
 			kept = time.Now()
@@ -77,10 +77,10 @@ func (r *Registration) Keep(ctx context.Context, failed func(error)) {
 
 // keepAlive holds open the way back through a NAT, and has a connection that was lost made again.
 func (r *Registration) keepAlive() {
-	ping, e := []byte("\r\n\r\n"), r.leg.endpoint
-	if r.leg.transport == overUDP {
+	ping, e := []byte("\r\n\r\n"), r.template.endpoint
+	if r.template.transport == overUDP {
 		_, _ = e.udp.WriteTo(ping, net.UDPAddrFromAddrPort(r.target.Hop))
-	} else if conn, open := e.connection(r.leg.transport, r.target.Hop).(*sip.TCPConnection); open {
+	} else if conn, open := e.connection(r.template.transport, r.target.Hop).(*sip.TCPConnection); open {
 		_, _ = conn.Write(ping)
 	} else {
 		r.renewAt = time.Time{}
@@ -96,7 +96,7 @@ func (r *Registration) renew(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	granted, ours := lifeIn(response.GetHeader("Expires"), r.life), r.leg.contact().Address
+	granted, ours := lifeIn(response.GetHeader("Expires"), r.life), r.template.contact().Address
 	for _, header := range response.GetHeaders("Contact") {
 		if c, ok := header.(*sip.ContactHeader); ok && (URI{c.Address}).Host() == ours.Host && c.Address.Port == ours.Port {
 			granted = lifeIn(sip.NewHeader("expires", c.Params.GetOr("expires", "")), granted)
@@ -107,9 +107,9 @@ func (r *Registration) renew(ctx context.Context) error {
 }
 
 func (r *Registration) send(ctx context.Context, life time.Duration) (*sip.Response, error) {
-	x, err := r.leg.endpoint.askOnce(ctx, func() *sip.Request {
-		r.leg.sequence++
-		request := r.leg.request(sip.REGISTER, nil)
+	x, err := r.template.endpoint.askOnce(ctx, func() *sip.Request {
+		r.template.sequence++
+		request := r.template.request(sip.REGISTER, nil)
 		request.AppendHeader(new(sip.ExpiresHeader(life / time.Second)))
 		return request
 	})

@@ -49,7 +49,7 @@ func (d *Dialog) ReinviteOnce(ctx context.Context) error {
 		return ctx.Err()
 	}
 	offer := d.party.Offer(d.path())
-	x, err := d.leg.endpoint.askOnce(ctx, func() *sip.Request { return d.next(sip.INVITE, offer) })
+	x, err := d.template.endpoint.askOnce(ctx, func() *sip.Request { return d.next(sip.INVITE, offer) })
 	if err != nil {
 		return err
 	}
@@ -61,17 +61,17 @@ func (d *Dialog) ReinviteOnce(ctx context.Context) error {
 // acknowledge sends the ACK for a 200, and again for each repeat of that.
 func (d *Dialog) acknowledge(x exchange) {
 	d.mu.Lock()
-	d.leg.hop = d.nextHop()
-	l := d.leg
+	d.template.hop = d.nextHop()
+	tmpl := d.template
 	d.mu.Unlock()
-	l.sequence = x.request.CSeq().SeqNo
-	ack := l.request(sip.ACK, nil)
+	tmpl.sequence = x.request.CSeq().SeqNo
+	ack := tmpl.request(sip.ACK, nil)
 	for _, name := range []string{"Authorization", "Proxy-Authorization"} {
 		sip.CopyHeaders(name, x.request, ack)
 	}
 	send := func() {
-		if l.endpoint.ctx.Err() == nil { // sipgo would open the port again
-			_ = l.endpoint.transports.WriteMsg(ack.Clone())
+		if tmpl.endpoint.ctx.Err() == nil { // sipgo would open the port again
+			_ = tmpl.endpoint.transports.WriteMsg(ack.Clone())
 		}
 	}
 	x.tx.OnRetransmission(func(repeat *sip.Response) {
@@ -107,7 +107,7 @@ func (d *Dialog) reinvited(request *sip.Request, tx *sip.ServerTx) {
 		}
 	}
 	d.mu.Lock()
-	response := newResponse(request, statusOK, d.leg.contact())
+	response := newResponse(request, statusOK, d.template.contact())
 	d.mu.Unlock()
 	if setDescription(response, description); !request.IsInvite() {
 		_ = tx.Respond(response)

@@ -30,7 +30,7 @@ type Informed interface {
 }
 
 // CallID returns the name of the call in the caller's messages. It may hold any characters.
-func (c *Incoming) CallID() string { return c.leg.callID }
+func (c *Incoming) CallID() string { return c.template.callID }
 
 // CallID returns the name of the call in its messages. It may hold any characters.
 func (d *Dialog) CallID() string { return d.id.call }
@@ -65,10 +65,10 @@ func hopsLeft(request *sip.Request) int {
 }
 
 // speakFor makes a new call come from another's caller.
-func (l *leg) speakFor(c *Incoming) {
+func (tmpl *template) speakFor(c *Incoming) {
 	from := c.request.From()
-	if l.from.DisplayName = plainText(from.DisplayName); userText(from.Address.User) != "" {
-		l.from.Address.User = userText(from.Address.User)
+	if tmpl.from.DisplayName = plainText(from.DisplayName); userText(from.Address.User) != "" {
+		tmpl.from.Address.User = userText(from.Address.User)
 	}
 }
 
@@ -138,7 +138,7 @@ func (c *Incoming) Fail(err error, otherwise Status) Status {
 
 // Inform sends an INFO request.
 func (d *Dialog) Inform(ctx context.Context, kind string, body []byte) error {
-	_, err := d.leg.endpoint.askOnce(ctx, func() *sip.Request {
+	_, err := d.template.endpoint.askOnce(ctx, func() *sip.Request {
 		request := d.next(sip.INFO, nil)
 		if kind != "" {
 			request.AppendHeader(new(sip.ContentTypeHeader(plainText(kind))))

@@ -4,8 +4,8 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
-	"fmt"
 	"io"
 	"mime"
 	"mime/multipart"
@@ -28,8 +28,8 @@ const (
 // ErrNoReply is for a request that got no response in time.
 var ErrNoReply = errors.New("no reply")
 
-// A leg is what the requests of a dialog or a registration have in common.
-type leg struct {
+// A template is what the requests of a dialog or a registration have in common.
+type template struct {
 	endpoint  *Endpoint
 	transport string
 	callID    string
@@ -42,43 +42,43 @@ type leg struct {
 	sequence  uint32
 }
 
-// request returns a request with the leg's present sequence number.
-func (l *leg) request(method sip.RequestMethod, description []byte) *sip.Request {
-	r := sip.NewRequest(method, l.target)
-	via := &sip.ViaHeader{ProtocolName: "SIP", ProtocolVersion: "2.0", Transport: l.transport, Host: hostText(l.local), Port: int(l.local.Port())}
+// request returns a request with the present sequence number.
+func (tmpl *template) request(method sip.RequestMethod, description []byte) *sip.Request {
+	r := sip.NewRequest(method, tmpl.target)
+	via := &sip.ViaHeader{ProtocolName: "SIP", ProtocolVersion: "2.0", Transport: tmpl.transport, Host: hostText(tmpl.local), Port: int(tmpl.local.Port())}
 	via.Params.Add("branch", sip.GenerateBranchN(16))
 	via.Params.Add("rport", "")
 	r.AppendHeader(via)
-	for _, route := range l.routes {
+	for _, route := range tmpl.routes {
 		r.AppendHeader(sip.NewHeader("Route", route))
 	}
 	for _, header := range []sip.Header{
-		new(sip.MaxForwardsHeader(maxForwards)), sip.HeaderClone(&l.from), sip.HeaderClone(&l.to),
-		new(sip.CallIDHeader(l.callID)), &sip.CSeqHeader{SeqNo: l.sequence, MethodName: method},
+		new(sip.MaxForwardsHeader(maxForwards)), sip.HeaderClone(&tmpl.from), sip.HeaderClone(&tmpl.to),
+		new(sip.CallIDHeader(tmpl.callID)), &sip.CSeqHeader{SeqNo: tmpl.sequence, MethodName: method},
 	} {
 		r.AppendHeader(header)
 	}
 	if method == sip.INVITE || method == sip.REGISTER {
-		r.AppendHeader(l.contact())
+		r.AppendHeader(tmpl.contact())
 		r.AppendHeader(sip.NewHeader("Allow", methods))
 	}
 	setDescription(r, description)
-	r.SetTransport(l.transport)
-	r.SetDestination(l.hop)
-	if l.transport == overUDP && l.endpoint.udp != nil {
-		socket, _ := l.endpoint.udp.LocalAddr().(*net.UDPAddr)
+	r.SetTransport(tmpl.transport)
+	r.SetDestination(tmpl.hop)
+	if tmpl.transport == overUDP && tmpl.endpoint.udp != nil {
+		socket, _ := tmpl.endpoint.udp.LocalAddr().(*net.UDPAddr)
 		r.Laddr = sip.Addr{IP: socket.IP, Port: socket.Port, Zone: socket.Zone}
 	}
 	return r
 }
 
-func (l *leg) contact() *sip.ContactHeader {
-	uri := sip.Uri{Scheme: "sip", User: cmp.Or(l.endpoint.config.User, defaultUser), Host: hostText(l.local), Port: int(l.local.Port())}
-	if l.to.Address.IsEncrypted() || l.from.Address.IsEncrypted() {
+func (tmpl *template) contact() *sip.ContactHeader {
+	uri := sip.Uri{Scheme: "sip", User: cmp.Or(tmpl.endpoint.config.User, defaultUser), Host: hostText(tmpl.local), Port: int(tmpl.local.Port())}
+	if tmpl.to.Address.IsEncrypted() || tmpl.from.Address.IsEncrypted() {
 		uri.Scheme = "sips"
 	}
-	if l.transport != overUDP {
-		uri.UriParams.Add("transport", strings.ToLower(l.transport))
+	if tmpl.transport != overUDP {
+		uri.UriParams.Add("transport", strings.ToLower(tmpl.transport))
 	}
 	return &sip.ContactHeader{Address: uri}
 }
@@ -125,10 +125,11 @@ func (e *Endpoint) start(ctx context.Context, request *sip.Request) (*sip.Client
 		return nil, net.ErrClosed
 	}
 	tx, err := e.transactions.Request(ctx, request)
-	if _, network := errors.AsType[*net.OpError](err); network {
+	// sipgo's own words about transactions tell a user nothing.
+	if certificate, refused := errors.AsType[*tls.CertificateVerificationError](err); refused {
+		err = certificate
+	} else if errors.As(err, new(*net.OpError)) || request.Transport() == overTLS {
 		err = rootCause(err)
-	} else if _, certificate, found := strings.Cut(fmt.Sprint(err), "TLS handshake error: "); found {
-		err = errors.New(certificate)
 	}
 	return tx, err
 }

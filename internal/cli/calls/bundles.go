@@ -100,10 +100,15 @@ func (r *sipRun) awaitDelivery(ctx context.Context) {
 	if ctx.Err() == nil && r.nodeWait > 0 {
 		r.Note("waiting up to %v for speech to be delivered; Ctrl-C leaves it for the next run", r.nodeWait)
 	}
-	if drain.Bundles(ctx, r.nodeWait, store.Undelivered) {
-		r.Note("the speech is on its way, or has arrived")
-	} else {
+	lost := store.Lost()
+	emptied := drain.Bundles(ctx, r.nodeWait, store.Undelivered)
+	if lost = store.Lost() - lost; lost > 0 {
+		r.Warn("%s of speech expired before the peer could be reached", format.Count(lost, "bundle"))
+	}
+	if !emptied {
 		r.Warn("%s of speech will be sent when this command next runs", format.Count(store.Undelivered(), "bundle"))
+	} else if lost == 0 {
+		r.Note("the speech is on its way, or has arrived")
 	}
 }
 

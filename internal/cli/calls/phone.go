@@ -3,12 +3,12 @@ package calls
 import (
 	"cmp"
 	"context"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"net/netip"
 	"os"
 	"os/signal"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -193,7 +193,7 @@ func (r *phoneRun) explain(err error) string {
 	text := format.Printable(err.Error())
 	status, _ := errors.AsType[sip.Status](err)
 	switch {
-	case strings.Contains(text, "unknown authority"):
+	case errors.As(err, new(x509.UnknownAuthorityError)):
 		return text + "; --tls-ca names a certificate to trust"
 	case status.Code != unauthorized && status.Code != proxyUnauthorized:
 		return text
