@@ -1,7 +1,6 @@
 package live
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"math"
@@ -10,19 +9,11 @@ import (
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/net/ipv4"
-	"golang.org/x/net/ipv6"
-
 	"github.com/voxkeel/voxkeel/internal/util/sockets"
 )
 
-const (
-	// Half of the ports that the system picks are odd, so this many tries fail only if it has run out.
-	pairTries = 64
-
-	// Expedited forwarding, the class for telephony (RFC 4594), as it stands in the IP header.
-	telephonyClass = 46 << 2
-)
+// Half of the ports that the system picks are odd, so this many tries fail only if it has run out.
+const pairTries = 64
 
 // Ports are a call's sockets: one for RTP, and as a rule on the next port one for RTCP.
 // They are opened before the call starts, so that the peer can be told of them.
@@ -61,14 +52,18 @@ func Listen(address netip.AddrPort) (*Ports, error) {
 		return nil, fmt.Errorf("live: %v is no address for a pair of ports", address)
 	}
 	host, anyPort := address.Addr().Unmap(), address.Port() == 0
+	network := "udp"
+	if host.Is4() {
+		network = "udp4"
+	}
 	for range pairTries {
-		rtp, err := listenUDP(host, address.Port())
+		rtp, err := sockets.ListenRTP(network, netip.AddrPortFrom(host, address.Port()))
 		if err != nil {
 			return nil, fmt.Errorf("live: %w", err)
 		}
 		if port := addrPortOf(rtp.LocalAddr()).Port(); !anyPort || port%2 == 0 {
 			var rtcp net.PacketConn
-			if rtcp, err = listenUDP(host, port+1); err == nil {
+			if rtcp, err = sockets.ListenRTP(network, netip.AddrPortFrom(host, port+1)); err == nil {
 				return NewPorts(rtp, rtcp)
 			}
 		}
@@ -78,20 +73,6 @@ func Listen(address netip.AddrPort) (*Ports, error) {
 		}
 	}
 	return nil, fmt.Errorf("live: no two neighbouring ports are free on %v", host)
-}
-
-func listenUDP(host netip.Addr, port uint16) (net.PacketConn, error) {
-	network := "udp"
-	if host.Is4() {
-		network = "udp4"
-	}
-	conn, err := sockets.Default.ListenPacket(context.Background(), network, netip.AddrPortFrom(host, port).String())
-	if socket, ok := conn.(*net.UDPConn); ok {
-		// Each fails on a socket of the other family, and a call does without the class.
-		_ = ipv4.NewConn(socket).SetTOS(telephonyClass)
-		_ = ipv6.NewConn(socket).SetTrafficClass(telephonyClass)
-	}
-	return conn, err
 }
 
 // Addr returns the address of the RTP socket.

@@ -7,16 +7,14 @@ package main
 
 import (
 	"context"
-	"errors"
 	"flag"
 	"fmt"
 	"log"
-	"runtime"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/voxkeel/voxkeel"
+	"github.com/voxkeel/voxkeel/bench/internal/trial"
 	"github.com/voxkeel/voxkeel/internal/analysis/sim"
 	"github.com/voxkeel/voxkeel/internal/audio/speech"
 	"github.com/voxkeel/voxkeel/quality"
@@ -98,18 +96,9 @@ func talkspurts() (pcm []int16) {
 
 // table returns the outcomes, by contender and then by loss.
 func (e experiment) table(utility quality.Utility) ([]outcome, error) {
-	table := make([]outcome, len(contenders)*len(losses))
-	errs, busy := make([]error, len(table)), make(chan struct{}, runtime.GOMAXPROCS(0))
-	var all sync.WaitGroup
-	for i := range table {
-		busy <- struct{}{}
-		all.Go(func() {
-			table[i], errs[i] = e.run(contenders[i/len(losses)], utility, losses[i%len(losses)])
-			<-busy
-		})
-	}
-	all.Wait()
-	return table, errors.Join(errs...)
+	return trial.All(len(contenders)*len(losses), func(i int) (outcome, error) {
+		return e.run(contenders[i/len(losses)], utility, losses[i%len(losses)])
+	})
 }
 
 func (e experiment) run(c contender, utility quality.Utility, loss float64) (outcome, error) {

@@ -81,8 +81,8 @@ func (c Variant) Play(s Setting) (Score, error) {
 }
 
 // All returns the scores of n calls, which it plays on every core.
-func All(n int, play func(i int) (Score, error)) ([]Score, error) {
-	scores, errs, busy := make([]Score, n), make([]error, n), make(chan struct{}, runtime.GOMAXPROCS(0))
+func All[S any](n int, play func(i int) (S, error)) ([]S, error) {
+	scores, errs, busy := make([]S, n), make([]error, n), make(chan struct{}, runtime.GOMAXPROCS(0))
 	var all sync.WaitGroup
 	for i := range n {
 		busy <- struct{}{}

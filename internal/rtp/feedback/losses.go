@@ -13,8 +13,10 @@ const (
 	// the sender answers when reports stop. It counts as one lost packet.
 	longestBurst = 25
 
-	// A jump in the sequence of more than MaxDropout ahead, or MaxMisorder back, is a restart (RFC 3550, appendix A.1).
-	MaxDropout  = 3000
+	// MaxDropout is the longest jump ahead in the sequence that is no restart (RFC 3550, appendix A.1).
+	MaxDropout = 3000
+
+	// MaxMisorder is the same for a jump back.
 	MaxMisorder = 100
 
 	// The interval before the first loss is taken to be at least this many

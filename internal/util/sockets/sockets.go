@@ -5,6 +5,9 @@ import (
 	"context"
 	"net"
 	"net/netip"
+
+	"golang.org/x/net/ipv4"
+	"golang.org/x/net/ipv6"
 )
 
 // A Network opens sockets, as the net package does. Their addresses are a *net.TCPAddr or a *net.UDPAddr.
@@ -23,6 +26,20 @@ type system struct{ net.ListenConfig }
 
 func (*system) Dial(ctx context.Context, network string, from net.Addr, to netip.AddrPort) (net.Conn, error) {
 	return (&net.Dialer{LocalAddr: from}).DialContext(ctx, network, to.String())
+}
+
+// TelephonyClass is expedited forwarding, the class for telephony (RFC 4594), as it stands in the IP header.
+const TelephonyClass = 46 << 2
+
+// ListenRTP opens a UDP socket whose datagrams have that class.
+func ListenRTP(network string, address netip.AddrPort) (net.PacketConn, error) {
+	conn, err := Default.ListenPacket(context.Background(), network, address.String())
+	if socket, ok := conn.(*net.UDPConn); ok {
+		// Each fails on a socket of the other family, and a call does without the class.
+		_ = ipv4.NewConn(socket).SetTOS(TelephonyClass)
+		_ = ipv6.NewConn(socket).SetTrafficClass(TelephonyClass)
+	}
+	return conn, err
 }
 
 // Source returns the address that packets to peer would be sent from. It sends none.

@@ -22,9 +22,6 @@ const (
 	// A socket gives up this many datagrams at a time, so that a flood at one call does not hold up the others.
 	// It is over a second of audio, which a stall may let go at once.
 	batch = 64
-
-	// Expedited forwarding, the class for telephony (RFC 4594), as it stands in the IP header.
-	telephonyClass = 46 << 2
 )
 
 // A Handler takes a datagram and the time at which it arrived. The bytes are valid until it returns.

@@ -3,12 +3,14 @@
 package ports
 
 import (
+	"encoding/binary"
 	"fmt"
-	"math/bits"
 	"net/netip"
 	"slices"
 	"time"
 	"unsafe"
+
+	"github.com/voxkeel/voxkeel/internal/util/sockets"
 
 	"golang.org/x/sys/unix"
 )
@@ -100,9 +102,9 @@ func (s *Set) Listen(address netip.AddrPort, handle Handler) (*Socket, error) {
 	}
 	// A call does without any of these.
 	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1)
-	_ = unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_TOS, telephonyClass)
+	_ = unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_TOS, sockets.TelephonyClass)
 	if family == unix.AF_INET6 {
-		_ = unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_TCLASS, telephonyClass)
+		_ = unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_TCLASS, sockets.TelephonyClass)
 	}
 	c := &Socket{set: s, fd: fd, six: family == unix.AF_INET6, handle: handle}
 	if err = unix.Bind(fd, local); err == nil {
@@ -204,10 +206,7 @@ func addressIn(raw *unix.RawSockaddrInet6) netip.AddrPort {
 
 // networkOrder converts a port to or from the order of the wire.
 func networkOrder(port uint16) uint16 {
-	if one := uint16(1); *(*byte)(unsafe.Pointer(&one)) == 0 {
-		return port
-	}
-	return bits.ReverseBytes16(port)
+	return binary.NativeEndian.Uint16([]byte{byte(port >> 8), byte(port)})
 }
 
 // Send sends a datagram that is not empty, and reports whether it could. It does not wait.

@@ -10,8 +10,7 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/net/ipv4"
-	"golang.org/x/net/ipv6"
+	"github.com/voxkeel/voxkeel/internal/util/sockets"
 )
 
 const (
@@ -47,7 +46,7 @@ func (s *Set) Close() {}
 
 // A Socket is one UDP port.
 type Socket struct {
-	conn    *net.UDPConn
+	conn    net.PacketConn
 	handle  Handler // nil once it is closed
 	places  chan struct{}
 	reading sync.WaitGroup
@@ -55,13 +54,10 @@ type Socket struct {
 
 // Listen opens one socket.
 func (s *Set) Listen(address netip.AddrPort, handle Handler) (*Socket, error) {
-	conn, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(address))
+	conn, err := sockets.ListenRTP("udp", address)
 	if err != nil {
 		return nil, err
 	}
-	// Each fails on a socket of the other family, and a call does without the class.
-	_ = ipv4.NewConn(conn).SetTOS(telephonyClass)
-	_ = ipv6.NewConn(conn).SetTrafficClass(telephonyClass)
 	c := &Socket{conn: conn, handle: handle, places: make(chan struct{}, mostWaiting)}
 	c.reading.Go(func() { s.read(c) })
 	return c, nil
@@ -70,7 +66,7 @@ func (s *Set) Listen(address netip.AddrPort, handle Handler) (*Socket, error) {
 func (s *Set) read(c *Socket) {
 	buffer := make([]byte, datagramRoom+1)
 	for {
-		n, from, err := c.conn.ReadFromUDPAddrPort(buffer)
+		n, from, err := c.conn.ReadFrom(buffer)
 		switch {
 		case errors.Is(err, net.ErrClosed):
 			return
@@ -79,7 +75,7 @@ func (s *Set) read(c *Socket) {
 		case n <= datagramRoom && len(c.places) < mostWaiting:
 			c.places <- struct{}{}
 			s.mu.Lock()
-			s.waiting = append(s.waiting, arrival{c, time.Now(), bytes.Clone(buffer[:n]), netip.AddrPortFrom(from.Addr().Unmap(), from.Port())})
+			s.waiting = append(s.waiting, arrival{c, time.Now(), bytes.Clone(buffer[:n]), sockets.ParseAddr(from.String())})
 			s.mu.Unlock()
 		}
 	}
@@ -117,6 +113,6 @@ func (s *Set) Poll() {
 // Send sends a datagram that is not empty, and reports whether it could.
 func (c *Socket) Send(datagram []byte, to netip.AddrPort) bool {
 	_ = c.conn.SetWriteDeadline(time.Now().Add(sendTimeout))
-	_, err := c.conn.WriteToUDPAddrPort(datagram, to)
+	_, err := c.conn.WriteTo(datagram, net.UDPAddrFromAddrPort(to))
 	return err == nil
 }
