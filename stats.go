@@ -4,6 +4,8 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel/internal/receive"
+	"github.com/voxkeel/voxkeel/internal/receive/rating"
+	"github.com/voxkeel/voxkeel/internal/send"
 )
 
 // Stats are a receiver's figures since it was made. Names and meanings follow
@@ -92,4 +94,113 @@ func statsOf(r *receive.Receiver) Stats {
 		TargetDelay:                    r.Engine.Target(),
 		Buffered:                       r.Engine.Buffered(),
 	}
+}
+
+// SenderStats describe the stream that is sent. Rates are in bits a second, with all headers.
+type SenderStats struct {
+	// SSRC names the stream.
+	SSRC uint32
+
+	// PacketsSent counts its RTP packets, and BytesSent their size with all headers.
+	PacketsSent, BytesSent int64
+
+	// RedundancyBytesSent counts those of BytesSent that were RED's copies, parity and headers.
+	RedundancyBytesSent int64
+
+	// Codec names the codec in use, with its rate if it has several: "PCMU", "opus 24k".
+	Codec string
+
+	// Redundancy describes the redundancy in use: "none", "in-band", a
+	// Reed-Solomon code such as "rs(3,2)", or copies by how many packets later
+	// they travel, such as "red +1 GSM, +3 PCMU". It is for people to read: a program has FEC and InBandFEC.
+	Redundancy string
+
+	// Rate is what those take during speech, and AllowedRate what congestion control allows.
+	Rate, AllowedRate int
+
+	// PlayoutDelay is what the peer is asked to wait, or zero.
+	PlayoutDelay time.Duration
+
+	// Loss is the share of packets that the path lost over about the last 30 s
+	// of speech, and ResidualLoss the share that redundancy is expected to leave lost or late.
+	Loss, ResidualLoss float64
+
+	// RoundTrip is the smoothed round-trip time, or zero until it is known.
+	RoundTrip time.Duration
+
+	// PeerRating is the R that the peer gives what it hears, from 0 to 100, or zero if it has not said.
+	PeerRating float64
+
+	// LastReport is when the peer last reported on the stream, or the zero time.
+	LastReport time.Time
+
+	// FEC is the redundancy that packets carry at present: FECOff, FECRED or
+	// FECReedSolomon. InBandFEC says that the codec carries its own instead.
+	FEC       FEC
+	InBandFEC bool
+}
+
+func senderStatsOf(s *send.Sender) SenderStats {
+	plan, fec := s.Control.Plan(), FECOff
+	if plan.K > 0 {
+		fec = FECReedSolomon
+	} else if len(plan.Sent()) > 0 {
+		fec = FECRED
+	}
+	return SenderStats{
+		SSRC:                s.Stream.SSRC,
+		PacketsSent:         s.Stream.Packets,
+		BytesSent:           s.Stream.WireBytes,
+		RedundancyBytesSent: s.Stream.RedundancyBytes,
+		Codec:               s.CodingName(plan.Primary),
+		Redundancy:          plan.Redundancy(s.CodingName),
+		Rate:                s.Control.Cost(),
+		AllowedRate:         s.Control.Allowed(),
+		PlayoutDelay:        s.Control.Wait().Delay,
+		Loss:                s.Control.Loss(),
+		ResidualLoss:        plan.Residual,
+		RoundTrip:           s.Control.RoundTrip(),
+		PeerRating:          s.PeerRating,
+		LastReport:          s.LastReport,
+		FEC:                 fec,
+		InBandFEC:           plan.InBand,
+	}
+}
+
+// SessionStats describe a call. Rating, Delay, Loss and Concealed are of what
+// this end hears at present, for a status line.
+type SessionStats struct {
+	// Sender and Receiver describe the two directions since the call began.
+	Sender   SenderStats
+	Receiver Stats
+
+	// Rating is the E-model's R, from 0 to 100 for any codec. It is zero until audio has been played.
+	Rating float64
+
+	// Delay is the time from mouth to ear, without the sound devices. The
+	// network's part is half the least round trip.
+	Delay time.Duration
+
+	// Loss is the share of packets that the path lost, over about the last 30 s of speech.
+	Loss float64
+
+	// Concealed is the share of about the last 10 s of speech that was lost or late, after repair.
+	Concealed float64
+
+	// PeerLeft says that the peer has sent an RTCP goodbye, and no audio since.
+	PeerLeft bool
+}
+
+// Stats returns the figures so far.
+func (s *Session) Stats() SessionStats {
+	core := s.core()
+	call, played := core.Heard()
+	stats := SessionStats{
+		Sender: senderStatsOf(core.Sender()), Receiver: statsOf(core.Receiver()),
+		Loss: core.Loss(), Concealed: call.Loss, PeerLeft: core.PeerLeft(),
+	}
+	if played {
+		stats.Rating, stats.Delay = rating.R(call), call.Delay
+	}
+	return stats
 }

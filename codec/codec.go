@@ -5,6 +5,11 @@
 // All audio is mono, signed 16-bit PCM at the codec's sample rate.
 package codec
 
+import (
+	"fmt"
+	"io"
+)
+
 // A Codec is one RTP payload format. It holds no stream state and is safe for
 // concurrent use; its decoders and encoders each serve one stream and are not.
 type Codec interface {
@@ -81,4 +86,33 @@ type Tuner interface {
 	// the share of packets expected to be lost. Above zero, that turns on
 	// in-band FEC as far as the codec has it at that rate.
 	Tune(bitrate int, expectedLoss float64) error
+}
+
+// Static returns the codec that RFC 3551 assigns to a payload type: PCMU for 0,
+// GSM for 3, PCMA for 8, G.722 for 9, and L16 at 44.1 kHz for 10 (stereo) and
+// 11 (mono). It reports false for any other type.
+func Static(payloadType uint8) (Codec, bool) {
+	switch payloadType {
+	case 0:
+		return PCMU(), true
+	case 3:
+		return GSM(), true
+	case 8:
+		return PCMA(), true
+	case 9:
+		return G722(), true
+	case 10:
+		return l16{rate: 44100, channels: 2}, true
+	case 11:
+		return l16{rate: 44100, channels: 1}, true
+	}
+	return nil, false
+}
+
+func shortPCM(name string, samples int, pcm []int16) error {
+	return fmt.Errorf("%s: %d samples do not fit in %d: %w", name, samples, len(pcm), io.ErrShortBuffer)
+}
+
+func shortPayload(name string, bytes int, payload []byte) error {
+	return fmt.Errorf("%s: %d bytes do not fit in %d: %w", name, bytes, len(payload), io.ErrShortBuffer)
 }

@@ -8,12 +8,17 @@ import (
 	"flag"
 	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
+	"sync"
 	"text/tabwriter"
 	"time"
 
 	"github.com/voxkeel/voxkeel/bench/internal/judge"
+	"github.com/voxkeel/voxkeel/internal/analysis/trace"
+	"github.com/voxkeel/voxkeel/internal/audio/wav"
 )
 
 type options struct {
@@ -133,4 +138,68 @@ func report(o options, results []result) error {
 		fmt.Fprintf(table, "%s\t%s\t%.2f\t%.1f\t%.0f\t%.1f\t%.0f\n", r.Trace, r.Receiver, r.Listening, r.Silenced, r.DelayMs, r.R, r.CPU)
 	}
 	return table.Flush()
+}
+
+// A receiver is a command that turns a capture into the audio a listener would hear.
+type receiver struct{ name, command string }
+
+// contest plays one trace through every receiver. The names of its files start with stem.
+func contest(o options, speech []int16, t *trace.Trace, stem string) ([]result, error) {
+	c := newCall(speech, t)
+	if len(c.arrivals) == 0 {
+		return nil, errors.New("no packet arrives")
+	}
+	if err := os.WriteFile(stem+".spoken.wav", wav.Encode(c.spoken, judge.SampleRate), 0o644); err != nil {
+		return nil, err
+	}
+	rows := make([]result, len(o.receivers))
+	var judging sync.WaitGroup
+	defer judging.Wait()
+	for i, r := range o.receivers {
+		output, cpu, err := r.play(c, stem)
+		if err != nil {
+			return nil, err
+		}
+		seconds := float64(len(c.spoken)) / judge.SampleRate
+		rows[i] = result{Trace: filepath.Base(stem), Receiver: r.name, CPU: float64(cpu.Microseconds()) / seconds}
+		if o.cpuOnly {
+			continue
+		}
+		if err := r.checkCausal(c, output, stem+".cut"); err != nil {
+			return nil, err
+		}
+		judging.Go(func() { rows[i].Verdict = judge.Rate(c.spoken, c.onSpeakersClock(output)) })
+	}
+	return rows, nil
+}
+
+func (r receiver) play(c call, stem string) (output []int16, cpu time.Duration, err error) {
+	capture, events, audio := stem+".pcap", stem+".events.csv", stem+"."+r.name+".wav"
+	if err := c.writeCapture(capture); err != nil {
+		return nil, 0, err
+	}
+	if err := c.writeEvents(events); err != nil {
+		return nil, 0, err
+	}
+	line := strings.NewReplacer("{pcap}", `"$1"`, "{wav}", `"$2"`, "{events}", `"$3"`).Replace(r.command)
+	cmd := exec.Command("sh", "-c", line, "sh", capture, audio, events)
+	if said, err := cmd.CombinedOutput(); err != nil {
+		return nil, 0, fmt.Errorf("%s: %w: %s", r.name, err, said)
+	}
+	output, err = judge.ReadWAV(audio)
+	return output, cmd.ProcessState.UserTime() + cmd.ProcessState.SystemTime(), err
+}
+
+// checkCausal cuts the capture short: what was played before the cut must not change.
+func (r receiver) checkCausal(c call, whole []int16, stem string) error {
+	cut := c.arrivals[len(c.arrivals)*2/5].at
+	part, _, err := r.play(c.until(cut), stem)
+	if err != nil {
+		return err
+	}
+	n := trace.Samples(cut - c.arrivals[0].at)
+	if len(part) < n || len(whole) < n || !slices.Equal(part[:n], whole[:n]) {
+		return fmt.Errorf("%s: its first %d samples depend on packets that arrive later, or differ between runs", r.name, n)
+	}
+	return nil
 }

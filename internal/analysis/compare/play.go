@@ -1,10 +1,15 @@
 package compare
 
 import (
+	"encoding/binary"
+	"errors"
+	"math"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/voxkeel/voxkeel"
+	"github.com/voxkeel/voxkeel/codec"
 	"github.com/voxkeel/voxkeel/internal/analysis/replay"
 	"github.com/voxkeel/voxkeel/internal/analysis/trace"
 	"github.com/voxkeel/voxkeel/internal/call/hints"
@@ -128,3 +133,96 @@ func (p *player) settle(fate voxkeel.PacketFate) {
 		p.concealed[i], w.inGap = max(0, packet.Arrival()+fate.Waited-p.origin-w.gapStart), false
 	}
 }
+
+// A decisionLog stands between the receiver and the policy. It tells the policy
+// what only a trace knows, keeps from it the packet that synchronises the
+// clocks, and notes when the receiver has nothing to play.
+type decisionLog struct {
+	playout.Policy
+	arrivals int
+	network  time.Duration // the true delay of the packet that transits count from
+	packet   time.Duration // the length of the newest
+	inGap    bool
+	gapStart time.Duration
+}
+
+func (w *decisionLog) Arrived(a playout.Arrival) {
+	if w.arrivals++; w.arrivals == 1 {
+		return
+	}
+	w.network -= a.Rebase
+	w.packet, a.NetworkDelay = a.Duration, w.network
+	a.Late = a.Late && w.arrivals > 2 // the first has had no playout time yet
+	w.Policy.Arrived(a)
+}
+
+func (w *decisionLog) Decide(s playout.Status) playout.Decision {
+	if w.arrivals < 2 {
+		return playout.Decision{}
+	}
+	if s.Gap > 0 {
+		w.inGap, w.gapStart = true, s.Now-s.Gap
+	}
+	s.BaseDelay = w.network + w.packet
+	s.Lead = 0 // no audio is pulled past an arrival
+	return w.Policy.Decide(s)
+}
+
+const vowelType = 96 // the first dynamic payload type
+
+// vowelCodec is a codec for packets of which only the timing is known. Its payload
+// is a count of samples, which decodes to that much of one long vowel. Real
+// speech would have pauses of its own inside the trace's talkspurts.
+type vowelCodec struct{ next int }
+
+func appendSampleCount(datagram []byte, samples int) []byte {
+	return binary.BigEndian.AppendUint16(datagram, uint16(samples))
+}
+
+func (*vowelCodec) Info() codec.Info {
+	return codec.Info{Name: "vowel", SampleRate: trace.Rate, ClockRate: trace.Rate}
+}
+
+func (*vowelCodec) Samples(payload []byte) (int, error) {
+	if len(payload) != 2 {
+		return 0, errors.New("the payload is not a count of samples")
+	}
+	return int(binary.BigEndian.Uint16(payload)), nil
+}
+
+func (*vowelCodec) NewDecoder() (codec.Decoder, error) { return new(vowelCodec), nil }
+func (*vowelCodec) NewEncoder() (codec.Encoder, error) { return nil, errors.ErrUnsupported }
+
+func (s *vowelCodec) Decode(pcm []int16, payload []byte) (int, error) {
+	n, err := s.Samples(payload)
+	voice := vowel()
+	for rest := pcm[:min(n, len(pcm))]; len(rest) > 0; {
+		copied := copy(rest, voice[s.next:])
+		rest, s.next = rest[copied:], (s.next+copied)%len(voice)
+	}
+	return n, err
+}
+
+// vowel is a loop of voiced sound at the usual level of speech. A receiver
+// will not scale a tone or a modem, so its pitch glides, and its level dips
+// briefly between syllables.
+var vowel = sync.OnceValue(func() []int16 {
+	const (
+		pitch, glide = 130, 25 // Hz
+		syllables    = 4       // a second
+		harmonics    = 20
+		amplitude    = 1500
+	)
+	pcm := make([]int16, trace.Rate)
+	for i := range pcm {
+		turn := 2 * math.Pi * float64(i) / trace.Rate
+		phase := pitch*turn + glide*math.Sin(turn)
+		sum := 0.0
+		for k := 1.0; k <= harmonics; k++ {
+			sum += math.Sin(k*phase+k*k) / math.Sqrt(k)
+		}
+		level := min(1, 0.1+3*math.Abs(math.Cos(turn*syllables/2)))
+		pcm[i] = int16(amplitude * level * sum)
+	}
+	return pcm
+})

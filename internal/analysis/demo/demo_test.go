@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel"
-	"github.com/voxkeel/voxkeel/internal/analysis/playback"
 	"github.com/voxkeel/voxkeel/internal/analysis/replay"
 	"github.com/voxkeel/voxkeel/internal/audio/speech"
 	"github.com/voxkeel/voxkeel/internal/audio/wav"
@@ -50,11 +49,11 @@ func TestBothReceiversGetTheSameCallEveryTime(t *testing.T) {
 	}
 	// The first rating must be that of a fixed buffer which really conceals.
 	call := network(time.Duration(len(speech.Sample())) * time.Second / speech.Rate)
-	player, err := replay.New(playback.TraceConfig(call, voxkeel.ReceiverConfig{NetworkDelay: call.LeastDelay(), Policy: playout.Fixed(60 * time.Millisecond)}))
+	player, err := replay.New(replay.TraceConfig(call, voxkeel.ReceiverConfig{NetworkDelay: call.LeastDelay(), Policy: playout.Fixed(60 * time.Millisecond)}))
 	if err != nil {
 		t.Fatal(err)
 	}
-	concealing, err := playback.Trace(t.Context(), call, speech.Sample(), player)
+	concealing, err := replay.Trace(t.Context(), call, speech.Sample(), player)
 	if got := first.Figures.Rows[0].Cells[1]; err != nil || got != fmt.Sprintf("%.1f", concealing.R) {
 		t.Errorf("the figures lead with R %s, and a concealing buffer rates %.1f: %v", got, concealing.R, err)
 	}

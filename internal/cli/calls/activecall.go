@@ -14,7 +14,6 @@ import (
 	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/internal/analysis/meter"
 	"github.com/voxkeel/voxkeel/internal/call/phone"
-	"github.com/voxkeel/voxkeel/internal/call/phone/drain"
 	"github.com/voxkeel/voxkeel/internal/call/phone/softphone"
 	"github.com/voxkeel/voxkeel/internal/call/sip"
 	"github.com/voxkeel/voxkeel/internal/cli/command"
@@ -64,7 +63,7 @@ func (r *phoneRun) runCall(ctx context.Context, number int, peer netip.Addr, con
 	c.talk(talking, call)
 	cause := context.Cause(talking)
 	if errors.Is(cause, sip.ErrPeerHungUp) {
-		drain.Playout(ctx, meter.Interval, c.sample)
+		softphone.DrainPlayout(ctx, meter.Interval, c.sample)
 	} else if ctx.Err() != nil {
 		cause = sip.ErrHungUp
 	}

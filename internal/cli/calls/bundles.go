@@ -9,7 +9,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/voxkeel/voxkeel/codec/opus"
-	"github.com/voxkeel/voxkeel/internal/call/phone/drain"
 	"github.com/voxkeel/voxkeel/internal/call/phone/softphone"
 	"github.com/voxkeel/voxkeel/internal/cli/command"
 	"github.com/voxkeel/voxkeel/internal/cli/flags"
@@ -101,7 +100,7 @@ func (r *sipRun) awaitDelivery(ctx context.Context) {
 		r.Note("waiting up to %v for speech to be delivered; Ctrl-C leaves it for the next run", r.nodeWait)
 	}
 	lost := store.Lost()
-	emptied := drain.Bundles(ctx, r.nodeWait, store.Undelivered)
+	emptied := softphone.DrainBundles(ctx, r.nodeWait, store.Undelivered)
 	if lost = store.Lost() - lost; lost > 0 {
 		r.Warn("%s of speech expired before the peer could be reached", format.Count(lost, "bundle"))
 	}

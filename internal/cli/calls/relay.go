@@ -1,21 +1,33 @@
 package calls
 
 import (
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"net"
 	"net/http"
+	"net/netip"
 	"os"
 	"os/signal"
+	"strconv"
+	"strings"
+	"sync"
 	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
+	"github.com/voxkeel/voxkeel"
+	"github.com/voxkeel/voxkeel/internal/call/offer"
 	"github.com/voxkeel/voxkeel/internal/call/relay"
+	"github.com/voxkeel/voxkeel/internal/call/relay/ports"
+	"github.com/voxkeel/voxkeel/internal/call/sip"
+	"github.com/voxkeel/voxkeel/internal/cli/command"
 	"github.com/voxkeel/voxkeel/internal/cli/flags"
 	"github.com/voxkeel/voxkeel/internal/util/format"
+	"github.com/voxkeel/voxkeel/playout"
 )
 
 // No scraper needs longer, and an idle one must not keep a socket from the calls.
@@ -129,4 +141,144 @@ func (r *relayRun) awaitStop(running *relay.Relay, signals <-chan os.Signal) (gr
 	}
 	r.Note("hanging up on %s", format.Count(running.Calls(), "call"))
 	return graceful
+}
+
+const (
+	variablePrefix     = "VOXKEEL_"
+	toPasswordVariable = variablePrefix + "TO_PASSWORD"
+
+	// The usual port of an exporter that has none of its own, for a --metrics that names only a host.
+	metricsPort = 9464
+
+	// More than one socket's reader could take.
+	maxSIPRate = 1_000_000
+)
+
+type relayRun struct {
+	sipRun
+	to, toUser, toPasswordFile string
+	mediaPorts, metrics        string
+	sipRate                    int
+	drain                      time.Duration
+
+	metricsAt netip.AddrPort
+
+	mu      sync.Mutex // keeps the records apart
+	failure error      // in printing one
+}
+
+func (r *relayRun) register(cmd *cobra.Command) {
+	r.sipRun.register(cmd)
+	r.registerServer(cmd, "call the next hop")
+	r.receiver.RegisterPlayout(cmd)
+	r.sender.RegisterControl(cmd)
+	set := cmd.Flags()
+	set.Lookup("user").Usage = "the `NAME` that callers must give with the password (default any)"
+	set.Lookup("password-file").Usage = "`FILE` whose first line is the password that callers must prove (default $" + passwordVariable + ")"
+	set.Lookup("codec").Usage = "the codecs to agree to, as `NAME,...`; the phones choose among them"
+	set.StringVar(&r.to, "to", "", "the next hop, as a `SIP-URI`; without a user, each call keeps the one that was dialled")
+	set.StringVar(&r.toUser, "to-user", "", "our `NAME` when the next hop asks for a password")
+	set.StringVar(&r.toPasswordFile, "to-password-file", "", "`FILE` whose first line is that password (default $"+toPasswordVariable+")")
+	set.IntVar(&r.maxCalls, "max-calls", 500, "how many `CALLS` to have at once; the rest are told 503")
+	set.IntVar(&r.sipRate, "sip-rate", 2000, "how many SIP `MESSAGES` a second to take from one host")
+	set.StringVar(&r.mediaPorts, "media-ports", "16384-32767", "the UDP ports for audio, as `FIRST-LAST`; a call takes four")
+	set.StringVar(&r.metrics, "metrics", "", "serve /metrics and /healthz over HTTP at `ADDR`, such as 127.0.0.1:9464")
+	set.DurationVar(&r.drain, "drain", 5*time.Minute, "how long SIGTERM waits for calls to end before it hangs up")
+}
+
+// fromEnvironment sets each flag that was not given from its variable, unless that is empty.
+func fromEnvironment(cmd *cobra.Command) (err error) {
+	cmd.Flags().VisitAll(func(flag *pflag.Flag) {
+		name := variablePrefix + strings.ToUpper(strings.ReplaceAll(flag.Name, "-", "_"))
+		if value := os.Getenv(name); value != "" && !flag.Changed && err == nil {
+			if bad := cmd.Flags().Set(flag.Name, value); bad != nil {
+				err = command.WrongCall("$%s: %w", name, bad)
+			}
+		}
+	})
+	return err
+}
+
+// config returns the relay's settings, or refuses those that are wrong or not safe.
+func (r *relayRun) config(ctx context.Context) (config relay.Config, err error) {
+	if err := r.check(); err != nil {
+		return config, err
+	}
+	config = relay.Config{MaxCalls: r.maxCalls, Offer: r.offer, Session: r.newSession()}
+	// What is concealed is encoded again, and the encoder has no wider band.
+	config.Offer.SampleRate = 16000
+	if config.Ports, err = parsePorts(r.mediaPorts); err != nil {
+		return config, err
+	}
+	to, err := optionalURI("to", r.to)
+	switch most := config.Ports.Pairs() / 2; {
+	case err != nil:
+		return config, err
+	case to == nil:
+		return config, command.WrongCall("relay needs --to, the SIP address of the next hop")
+	case r.maxCalls < 1 || r.maxCalls > most:
+		return config, command.WrongCall("--max-calls must be from 1 to the %d that --media-ports has room for, not %d", most, r.maxCalls)
+	case r.sipRate < 1 || r.sipRate > maxSIPRate:
+		return config, command.WrongCall("--sip-rate must be from 1 to %d, not %d", maxSIPRate, r.sipRate)
+	case r.drain < 0:
+		return config, command.WrongCall("--drain cannot be negative")
+	}
+	if r.metricsAt, err = parseListen(r.metrics, netip.AddrPortFrom(loopback, metricsPort)); err != nil {
+		return config, command.WrongCall("--metrics: %q is not an IP address with a port, such as 127.0.0.1:%d", r.metrics, metricsPort)
+	}
+	if config.SIP, err = r.endpoint(*to); err != nil {
+		return config, err
+	}
+	if config.To, err = sip.Resolve(ctx, *to, *to); err != nil {
+		return config, err
+	}
+	if config.SIP.Listen == config.To.Hop {
+		return config, command.WrongCall("--to is the relay's own address, %v", config.To.Hop)
+	}
+	return config, checkReach(config.SIP, config.To, to.Host())
+}
+
+// endpoint returns the settings of the signalling.
+func (r *relayRun) endpoint(to sip.URI) (config sip.Config, err error) {
+	switch {
+	case r.tlsCert != "" && !to.Encrypted() && !strings.Contains(strings.ToLower(to.String()), "transport=tcp"):
+		return config, command.WrongCall("a relay that listens for TLS has no UDP: add ;transport=tcp or ;transport=tls to --to")
+	case r.allowAnyone && len(r.allow) > 0:
+		return config, command.WrongCall("--allow-anyone cannot go with --allow")
+	case r.toUser != (sip.Target{}).For(r.toUser).URI.User():
+		return config, command.WrongCall("--to-user %q has a character that a SIP user name cannot", r.toUser)
+	}
+	if config, err = r.serverConfig(); err != nil {
+		return config, err
+	}
+	if config.Rate, config.User = r.sipRate, r.toUser; r.exposed(config) {
+		return config, exposedError(config, "call "+to.String())
+	}
+	if config.Password, err = readPassword(r.toPasswordFile, toPasswordVariable); err != nil {
+		return config, err
+	}
+	config.TLS, err = r.clientTLS(to.Host())
+	return config, err
+}
+
+// newSession returns the maker of each leg's settings, from flags that have been checked.
+func (r *relayRun) newSession() func() voxkeel.SessionConfig {
+	shared, _ := r.session(offer.Cheapest(r.offer.Codecs))
+	return func() voxkeel.SessionConfig {
+		config := shared
+		if config.Receiver.Policy = nil; r.receiver.Policy != r.Cmd.Flag("policy").DefValue {
+			config.Receiver.Policy, _ = playout.Parse(r.receiver.Policy, config.Receiver.Profile)
+		}
+		return config
+	}
+}
+
+func parsePorts(text string) (*ports.Range, error) {
+	from, to, _ := strings.Cut(text, "-")
+	first, firstErr := strconv.ParseUint(from, 10, 16)
+	last, lastErr := strconv.ParseUint(to, 10, 16)
+	if firstErr != nil || lastErr != nil || first == 0 || first > last {
+		return nil, command.WrongCall("--media-ports: %q is not a range of ports, such as 16384-32767", text)
+	}
+	return ports.NewRange(uint16(first), uint16(last)), nil
 }

@@ -11,7 +11,6 @@ import (
 	"strings"
 
 	"github.com/voxkeel/voxkeel/internal/analysis/capture/streams"
-	"github.com/voxkeel/voxkeel/internal/analysis/playback"
 	"github.com/voxkeel/voxkeel/internal/analysis/replay"
 	"github.com/voxkeel/voxkeel/internal/analysis/report"
 	"github.com/voxkeel/voxkeel/internal/analysis/report/call"
@@ -33,7 +32,7 @@ type result struct {
 
 // A filePlayer plays a call into the files that were asked for.
 type filePlayer struct {
-	playback.Player
+	replay.Sink
 	wav         *command.Output
 	writeReport func() error
 }
@@ -50,11 +49,11 @@ func (r *replayRun) newPlayer(config replay.Config, wavPath, reportPath string, 
 		return r.WriteFile(reportPath, func(w io.Writer) error { return recorder.Page(about).Write(w) })
 	}}
 	if reportPath == "" {
-		p.Player, err = replay.New(config)
+		p.Sink, err = replay.New(config)
 	} else {
 		about.Facts = append(about.Facts, call.Fact("settings", "policy %s, profile %s, concealment %s", r.receiver.Policy, r.receiver.Profile, r.receiver.Conceal))
 		recorder, err = call.NewRecorder(config, nil)
-		p.Player = recorder
+		p.Sink = recorder
 	}
 	if err != nil {
 		wav.Discard()
@@ -64,7 +63,7 @@ func (r *replayRun) newPlayer(config replay.Config, wavPath, reportPath string, 
 
 // Finish also completes the files.
 func (p *filePlayer) Finish(ctx context.Context) (replay.Summary, error) {
-	summary, err := p.Player.Finish(ctx)
+	summary, err := p.Sink.Finish(ctx)
 	if err == nil {
 		err = p.writeReport()
 	}
@@ -80,12 +79,12 @@ func (r *replayRun) playTrace(in *command.Input, t *trace.Trace, speech []int16)
 	ctx, stop := r.Interruptible()
 	defer stop()
 	receiver, _ := r.receiver.Config() // it has been checked
-	p, err := r.newPlayer(playback.TraceConfig(t, receiver), r.wav, r.report, call.About{Title: titleOf(in), Subtitle: "Speech sent through this trace as PCMU"})
+	p, err := r.newPlayer(replay.TraceConfig(t, receiver), r.wav, r.report, call.About{Title: titleOf(in), Subtitle: "Speech sent through this trace as PCMU"})
 	if err != nil {
 		return replay.Summary{}, err
 	}
 	defer p.wav.Discard()
-	return playback.Trace(ctx, t, speech, p)
+	return replay.Trace(ctx, t, speech, p)
 }
 
 // playCalls is the second pass. It returns the results in the order of the streams.

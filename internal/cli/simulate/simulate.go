@@ -9,10 +9,11 @@ import (
 	"strings"
 	"time"
 
+	"github.com/voxkeel/voxkeel/internal/analysis/replay"
+
 	"github.com/spf13/cobra"
 
 	"github.com/voxkeel/voxkeel"
-	"github.com/voxkeel/voxkeel/internal/analysis/playback"
 	"github.com/voxkeel/voxkeel/internal/analysis/report"
 	"github.com/voxkeel/voxkeel/internal/analysis/report/simulation"
 	"github.com/voxkeel/voxkeel/internal/analysis/sim"
@@ -151,7 +152,7 @@ func (r *simulateRun) addNetwork() error {
 		if err != nil {
 			return err
 		}
-		for _, hint := range playback.Hints(t.Events, 0) {
+		for _, hint := range replay.Hints(t.Events, 0) {
 			r.config.Hints = append(r.config.Hints, sim.Hint(hint))
 		}
 		r.config.Forward, r.config.Back, r.network = sim.Traced(t), sim.Traced(t), in.Name

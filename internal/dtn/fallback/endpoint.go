@@ -111,9 +111,6 @@ type State struct {
 
 	// Behind is how long ago the speech being played was spoken. It is zero in a live call.
 	Behind time.Duration
-
-	// Unheard is how long nothing has come from the peer, once that is too long for a live call.
-	Unheard time.Duration
 }
 
 // State returns how things stood at the last call of another method.
@@ -121,9 +118,6 @@ func (e *Endpoint) State() State {
 	s := State{Cause: e.chooser.cause, Switches: e.chooser.count}
 	if s.Cause != Live || len(e.out.shipped) > 0 {
 		s.Undelivered = e.out.undelivered()
-	}
-	if unheard := e.now - e.peer.heard; unheard > e.config.timeout() {
-		s.Unheard = unheard
 	}
 	if len(e.backlog.packets) > 0 {
 		// A live call's jitter buffer may hold this much.

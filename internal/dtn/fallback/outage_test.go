@@ -99,7 +99,6 @@ func TestStateTellsBothPeople(t *testing.T) {
 	c.cut(20 * sec)
 	s := c.a.State()
 	c.wantBetween("Undelivered", s.Undelivered, 20*sec, 20*sec+200*ms)
-	c.wantBetween("Unheard", s.Unheard, 20*sec, 20*sec+200*ms)
 	c.run(2 * sec)
 	c.wantBetween("Behind", c.b.State().Behind, 17*sec, 20*sec)
 	if c.run(30 * sec); s.Cause.String() != "outage" || c.a.State() != (State{Switches: 2}) {

@@ -2,6 +2,7 @@ package fallback
 
 import (
 	"slices"
+	"sort"
 	"time"
 
 	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
@@ -192,4 +193,45 @@ func (o *outbound) undelivered() time.Duration {
 	default:
 		return 0
 	}
+}
+
+// So many packets are kept for sending again: 16 s, and still within SRTP's replay window.
+const historyPackets = 800
+
+// A history keeps the packets that have been sent and not acknowledged, as they
+// went on the wire. It reuses their buffers. The zero value is empty.
+type history struct {
+	packets []sentPacket
+	spare   [][]byte
+}
+
+type sentPacket struct {
+	index index
+	at    time.Duration
+	wire  []byte
+}
+
+// buffer returns room for the next packet.
+func (h *history) buffer() []byte {
+	if len(h.spare) == 0 {
+		return nil
+	}
+	last := h.spare[len(h.spare)-1]
+	h.spare = h.spare[:len(h.spare)-1]
+	return last[:0]
+}
+
+// from returns the packets from an index on. They are valid until the history changes.
+func (h *history) from(i index) []sentPacket {
+	return h.packets[sort.Search(len(h.packets), func(n int) bool { return h.packets[n].index >= i }):]
+}
+
+// forget drops the packets before an index.
+func (h *history) forget(before index) {
+	const usual = 128 // packets between two reports, with room to spare
+	n := len(h.packets) - len(h.from(before))
+	for _, p := range h.packets[:min(n, max(0, usual-len(h.spare)))] {
+		h.spare = append(h.spare, p.wire)
+	}
+	h.packets = slices.Delete(h.packets, 0, n)
 }

@@ -2,6 +2,8 @@ package fallback
 
 import (
 	"bytes"
+	"cmp"
+	"slices"
 	"time"
 
 	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
@@ -244,3 +246,35 @@ func (q *sequencer) hole() index {
 		return q.peer.sent
 	}
 }
+
+// Nearly three minutes of speech may wait at a hole: in packets of 20 ms, and of the heaviest codec.
+const (
+	maxHeld      = 8192
+	maxHeldBytes = 16 << 20
+)
+
+// A queue holds copies of packets in the order of their indexes, each once. The zero value is empty.
+type queue struct {
+	packets []Packet
+	bytes   int
+}
+
+// insert reports whether the packet is new.
+func (q *queue) insert(p Packet) bool {
+	n, found := slices.BinarySearchFunc(q.packets, p.Index, func(held Packet, i index) int { return cmp.Compare(held.Index, i) })
+	if !found {
+		q.packets, q.bytes = slices.Insert(q.packets, n, Packet{p.Index, bytes.Clone(p.Bytes)}), q.bytes+len(p.Bytes)
+	}
+	return !found
+}
+
+func (q *queue) pop() Packet {
+	first := q.packets[0]
+	q.packets[0], q.packets, q.bytes = Packet{}, q.packets[1:], q.bytes-len(first.Bytes)
+	if len(q.packets) == 0 {
+		q.packets = nil
+	}
+	return first
+}
+
+func (q *queue) full() bool { return len(q.packets) >= maxHeld || q.bytes >= maxHeldBytes }

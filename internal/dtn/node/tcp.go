@@ -7,6 +7,8 @@ import (
 	"net"
 	"net/netip"
 	"slices"
+	"sync"
+	"time"
 
 	"github.com/voxkeel/voxkeel/internal/dtn/bundle"
 	"github.com/voxkeel/voxkeel/internal/dtn/route"
@@ -151,4 +153,117 @@ func (n *Node) run(nb *neighbour, session *tcpcl.Session, address netip.AddrPort
 		n.events.add(route.Event{Kind: route.Disconnected, Peer: name, Err: err})
 		signal(nb.idle)
 	})
+}
+
+const (
+	// A fresh attempt starts this often, so the wait after an outage does not
+	// grow with its length, as that between TCP's retransmissions does.
+	dialEvery = 500 * time.Millisecond
+
+	// Attempts overlap, so that a path with a long round trip can be used.
+	dialTime = 4 * time.Second
+
+	// The wait after a neighbour has answered and no session has come of it.
+	afterRefusal = 2 * time.Second
+)
+
+// stayConnected dials whenever there is no session with the neighbour. Of a run of like failures it reports the first.
+func (n *Node) stayConnected(nb *neighbour) {
+	var last string
+	failed := func(err error) {
+		if errors.Is(err, errUnresolved) || nb.ctx.Err() != nil {
+			return
+		}
+		if op := new(net.OpError); errors.As(err, &op) {
+			err = op.Err // without the addresses, which differ each time
+		}
+		if err.Error() != last {
+			last = err.Error()
+			n.events.add(route.Event{Kind: route.Failed, Peer: nb.String(), Err: err})
+		}
+	}
+	for nb.ctx.Err() == nil {
+		if n.connected(nb) {
+			select {
+			case <-nb.idle:
+			case <-nb.ctx.Done():
+			}
+			continue
+		}
+		conn := n.dial(nb, failed)
+		if conn == nil {
+			continue
+		}
+		began := time.Now()
+		if err := n.runOutgoing(nb, conn); err != nil {
+			failed(err)
+			pause(nb.ctx, afterRefusal)
+			continue
+		}
+		last = ""
+		pause(nb.ctx, dialEvery-time.Since(began))
+	}
+}
+
+// connected reports whether the neighbour has made a connection. Without an ID,
+// one from its address may be that of another node there.
+func (n *Node) connected(nb *neighbour) bool {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return nb.sessions > 0 && !nb.ID.IsZero()
+}
+
+// dial returns the first connection to be made, or nil once none is needed.
+func (n *Node) dial(nb *neighbour, failed func(error)) net.Conn {
+	var attempts sync.WaitGroup
+	defer attempts.Wait()
+	ctx, cancel := context.WithCancel(nb.ctx)
+	defer cancel()
+	type outcome struct {
+		conn net.Conn
+		err  error
+	}
+	outcomes, next := make(chan outcome), time.After(0)
+	for turn := 0; ; {
+		select {
+		case o := <-outcomes:
+			if o.err == nil {
+				return o.conn
+			}
+			failed(o.err)
+		case <-ctx.Done():
+			return nil
+		case <-next:
+			if n.connected(nb) {
+				return nil
+			}
+			this := turn
+			attempts.Go(func() {
+				conn, err := n.attempt(ctx, nb, this)
+				select {
+				case outcomes <- outcome{conn, err}:
+				case <-ctx.Done():
+					if err == nil {
+						_ = conn.Close()
+					}
+				}
+			})
+			turn, next = turn+1, time.After(dialEvery)
+		}
+	}
+}
+
+func (n *Node) attempt(ctx context.Context, nb *neighbour, turn int) (net.Conn, error) {
+	to, err := n.target(nb, turn)
+	if err != nil {
+		return nil, err
+	}
+	// The neighbour knows this node by the address that it listens on.
+	var local net.Addr
+	if from := n.Addr().Addr(); !from.IsUnspecified() && from.Is4() == to.Addr().Is4() && from.IsLoopback() == to.Addr().IsLoopback() {
+		local = &net.TCPAddr{IP: from.AsSlice(), Zone: from.Zone()}
+	}
+	ctx, cancel := context.WithTimeout(ctx, dialTime)
+	defer cancel()
+	return n.config.Network.Dial(ctx, "tcp", local, to)
 }

@@ -1,6 +1,9 @@
 package streams
 
-import "time"
+import (
+	"math"
+	"time"
+)
 
 const (
 	// remembered is how many numbers back a duplicate is known as one.
@@ -69,4 +72,65 @@ func (c *counter) lost() int64 {
 		return 0
 	}
 	return c.lostBefore + c.highest - c.lowest + 1 - c.received
+}
+
+const (
+	// A sender that suppresses silence still sends more often than this, or is
+	// not in another's way.
+	idle = time.Second
+
+	// Beyond maxSpans, the last span grows to take in the pauses.
+	maxSpans = 16
+)
+
+// spans are the stretches of time in which a stream's packets came, in order.
+type spans []struct{ start, end time.Duration }
+
+func (s *spans) add(at time.Duration) {
+	if n := len(*s); n == maxSpans || n > 0 && at-(*s)[n-1].end <= idle {
+		(*s)[n-1].end = max((*s)[n-1].end, at)
+		return
+	}
+	*s = append(*s, spans{{at, at}}...)
+}
+
+// shared returns for how long both were sending.
+func (s spans) shared(other spans) (total time.Duration) {
+	for len(s) > 0 && len(other) > 0 {
+		total += max(0, min(s[0].end, other[0].end)-max(s[0].start, other[0].start))
+		if s[0].end < other[0].end {
+			s = s[1:]
+		} else {
+			other = other[1:]
+		}
+	}
+	return total
+}
+
+func (s spans) length() time.Duration { return s.shared(s) }
+
+// A change of transit beyond these, in seconds, is a jump of the timestamp or
+// of the capture's clock. Queues are seen to hold packets for tens of seconds,
+// but a packet is hardly ever seconds faster than the one before it.
+const (
+	slowerJump = 60
+	fasterJump = 3
+)
+
+// A meter is the jitter estimator of RFC 3550, section 6.4.1, for one clock rate.
+type meter struct {
+	clockRate         int
+	jitter, peak, sum float64 // seconds
+	count             int64
+}
+
+// add takes how far the arrival time and the timestamp have moved.
+func (m *meter) add(seconds float64, ticks int32) {
+	spoken := float64(ticks) / float64(m.clockRate)
+	change := seconds - spoken
+	if change > slowerJump || change < -fasterJump || spoken < -fasterJump {
+		return
+	}
+	m.jitter += (math.Abs(change) - m.jitter) / 16
+	m.peak, m.sum, m.count = max(m.peak, m.jitter), m.sum+m.jitter, m.count+1
 }

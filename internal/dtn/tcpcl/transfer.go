@@ -1,0 +1,256 @@
+package tcpcl
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"os"
+	"time"
+)
+
+const (
+	// Acknowledgements wait behind at most one segment, which is 2 s at 64 kb/s.
+	segmentBytes = 16 << 10
+
+	// With this many under way, bundles of 1 s catch up even when the round trip is seconds.
+	window = 16
+)
+
+type outgoing struct {
+	id   uint64
+	data []byte
+	done int
+}
+
+// writeAll is the only writer, so that reading never waits for a write.
+// It ends once reading has, and the last replies have gone.
+func (s *Session) writeAll(handler Handler, wake, readingEnded <-chan struct{}) error {
+	current := outgoing{id: math.MaxUint64} // so that the first is 0
+	interval := cmp.Or(s.keepalive, time.Second)
+	quiet := time.NewTimer(interval)
+	defer quiet.Stop()
+	for {
+		var message []byte
+		select {
+		case message = <-s.replies:
+		default:
+			message = s.nextSegment(&current, handler)
+		}
+		if message == nil {
+			select {
+			case message = <-s.replies:
+			case <-wake:
+			case <-s.answered:
+			case <-quiet.C:
+				if quiet.Reset(interval); s.keepalive > 0 {
+					message = []byte{typeKeepalive}
+				}
+			case <-readingEnded:
+				if len(s.replies) == 0 {
+					return nil
+				}
+			}
+		}
+		if s.isStuck() {
+			return errStuck
+		}
+		if message == nil {
+			continue
+		}
+		_ = s.conn.SetWriteDeadline(time.Now().Add(stuck))
+		if err := s.writeNow(message); err != nil {
+			return err
+		}
+		quiet.Reset(interval)
+	}
+}
+
+func (s *Session) isStuck() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return len(s.sent) > 0 && time.Since(s.progress) > stuck
+}
+
+// nextSegment goes on with the current transfer or starts another, or returns nil.
+func (s *Session) nextSegment(current *outgoing, handler Handler) []byte {
+	s.mu.Lock()
+	_, unrefused := s.sent[current.id]
+	mayStart := len(s.sent) < window && !s.ending
+	s.mu.Unlock()
+	if !unrefused || current.done == len(current.data) {
+		if !mayStart {
+			return nil
+		}
+		data, answered := handler.Next()
+		if data == nil {
+			return nil
+		}
+		*current = outgoing{id: current.id + 1, data: data}
+		s.mu.Lock()
+		if len(s.sent) == 0 {
+			s.progress = time.Now()
+		}
+		s.sent[current.id] = transfer{uint64(len(data)), answered}
+		s.mu.Unlock()
+	}
+	from := current.done
+	current.done = min(len(current.data), from+min(segmentBytes, s.Peer.maxSegment))
+	return segment(current.id, current.data, from, current.done)
+}
+
+// answer takes in an acknowledgement of so many bytes, or a refusal, and reports whether the transfer is known.
+func (s *Session) answer(id, bytes uint64, answer Answer) bool {
+	s.mu.Lock()
+	t, known := s.sent[id]
+	final := known && (answer != Accepted || bytes == t.bytes)
+	if known {
+		s.progress = time.Now()
+	}
+	if final {
+		delete(s.sent, id)
+	}
+	s.mu.Unlock()
+	if final {
+		t.answered(answer)
+		select {
+		case s.answered <- struct{}{}:
+		default:
+		}
+	}
+	return known
+}
+
+type incoming struct {
+	id      uint64
+	data    []byte
+	open    bool
+	total   []byte // as the sender announced it, or nil
+	refusal Answer // Accepted unless the transfer has been refused
+}
+
+// readAll takes in messages until the session is over. ending is told as soon as the peer says goodbye.
+func (s *Session) readAll(session context.Context, handler Handler, ending func(error)) error {
+	var (
+		current incoming
+		goodbye error
+	)
+	for in := &s.in; ; {
+		var reply []byte
+		switch kind := in.u8(); kind {
+		case typeKeepalive:
+		case typeSegment:
+			reply = s.readSegment(&current, handler, goodbye != nil)
+		case typeAck:
+			_, id, bytes := in.u8(), in.u64(), in.u64()
+			if in.err == nil && !s.answer(id, bytes, Accepted) {
+				reply = []byte{typeReject, rejectUnexpected, kind}
+			}
+		case typeRefuse:
+			// Each segment that was already on its way is refused again.
+			if reason, id := in.u8(), in.u64(); in.err == nil {
+				s.answer(id, 0, Answer(reason))
+			}
+		case typeTerminate:
+			if _, reason := in.u8(), in.u8(); in.err == nil {
+				goodbye = terminated(reason)
+				s.end(flagReply, reason)
+				ending(goodbye)
+			}
+		case typeReject:
+			if reason, rejected := in.u8(), in.u8(); in.err == nil && reason != rejectUnexpected {
+				return fmt.Errorf("the peer rejects messages of type %d", rejected)
+			}
+		case typeInit:
+			s.reply(session, []byte{typeReject, rejectUnexpected, kind})
+			return errors.New("the peer began the session twice")
+		default:
+			if in.err == nil {
+				s.reply(session, []byte{typeReject, rejectUnknownType, kind})
+				return fmt.Errorf("the peer sent a message of the unknown type %d", kind)
+			}
+		}
+		if in.err != nil {
+			return s.readFailed(in.err)
+		}
+		if reply != nil {
+			s.reply(session, reply)
+		}
+		if goodbye != nil && !current.open && s.allAnswered() {
+			return goodbye
+		}
+	}
+}
+
+func (s *Session) readFailed(err error) error {
+	switch {
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		s.end(0, endIdle)
+		return fmt.Errorf("nothing heard for %v", silentKeepalives*s.keepalive)
+	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
+		err = errors.New("the peer hung up")
+	}
+	s.end(0, endUnknown)
+	return err
+}
+
+func (s *Session) allAnswered() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return len(s.sent) == 0
+}
+
+// reply waits for room only while the session lasts.
+func (s *Session) reply(session context.Context, message []byte) {
+	select {
+	case s.replies <- message:
+	default:
+		select {
+		case s.replies <- message:
+		case <-session.Done():
+		}
+	}
+}
+
+// readSegment returns the reply to a segment.
+func (s *Session) readSegment(t *incoming, handler Handler, ending bool) []byte {
+	in, limit := &s.in, uint64(s.local.MaxTransfer)
+	flags, id := in.u8(), in.u64()
+	if flags&flagStart != 0 {
+		total, understood := in.extension(extensionLength)
+		*t = incoming{id: id, open: true, total: total, refusal: Accepted}
+		switch {
+		case ending:
+			t.refusal = Terminating
+		case !understood || total != nil && len(total) != 8:
+			t.refusal = ExtensionFailure
+		case total != nil && be.Uint64(total) > limit:
+			t.refusal = NotAcceptable
+		}
+	}
+	data := in.bytes(in.u64(), limit, "a segment")
+	if in.err != nil {
+		return nil
+	}
+	if !t.open || id != t.id {
+		return []byte{typeReject, rejectUnexpected, typeSegment}
+	}
+	t.open = flags&flagEnd == 0
+	received := uint64(len(t.data) + len(data))
+	switch {
+	case t.refusal != Accepted:
+	case received > limit || !t.open && t.total != nil && be.Uint64(t.total) != received:
+		t.refusal = NotAcceptable
+	case t.open:
+		t.data = append(t.data, data...)
+	default:
+		t.refusal, t.data = handler.Receive(append(t.data, data...)), nil
+	}
+	if t.refusal != Accepted {
+		t.data = nil
+		return be.AppendUint64([]byte{typeRefuse, byte(t.refusal)}, id)
+	}
+	return be.AppendUint64(be.AppendUint64([]byte{typeAck, flags}, id), received)
+}
