@@ -122,12 +122,14 @@ func (r *Receiver) admit(at time.Duration, datagram []byte, mode Mode) (timeline
 	verdict := r.place(at, p, payload, mode)
 	if verdict == timeline.Duplicate {
 		r.Duplicated++
-	} else if verdict == timeline.Placed {
-		if r.Received++; mode != Bypass {
-			r.repair(at, p.Header, primary, redundant)
-			if f.Kind == payloadtype.Digits {
-				r.Engine.SenderPaused()
-			}
+	}
+	if verdict != timeline.Placed {
+		return p.Header, verdict, nil
+	}
+	if r.Received++; mode != Bypass {
+		r.repair(at, p.Header, primary, redundant)
+		if f.Kind == payloadtype.Digits {
+			r.Engine.SenderPaused()
 		}
 	}
 	return p.Header, verdict, nil
