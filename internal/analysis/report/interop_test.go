@@ -49,7 +49,8 @@ func TestHostileTextStaysText(t *testing.T) {
 	hostile.Sections[0].Parts[5].(report.Players).Tracks[0].WAV = [][]byte{wav.Encode(speech.Sample(), speech.Rate)}
 	page := open(t, hostile)
 	text := strconv.Quote(report.Hostile)
-	page.await(`["h1", "h2", ".note", "td", ".legend span", ".legend b"].every((s) => document.querySelector(s).textContent === ` + text + `)`)
+	page.await(`["h1", "h2", ".note", "td", ".legend span"].every((s) => document.querySelector(s).textContent === ` + text + `)`)
+	page.await(`document.querySelector(".legend b").textContent === "0 " + ` + text) // a value and its unit
 	page.await(`line.readout.textContent.endsWith(` + text + `) && !window.owned && !document.images.length`)
 }
 

@@ -23,7 +23,7 @@ func PageSaying(text string) Page {
 		Table{Title: text, Columns: []string{text, text}, Rows: []Row{{Name: text, Cells: []string{text}}}},
 		Scatter{Title: text, XLabel: text, YLabel: text, Points: []Point{{Name: text}}},
 		Players{Tracks: []Track{{Name: text}}},
-		TimeChart{Title: text, Unit: text, Levels: []string{text, text}, Series: []Series{{Name: text, Peaks: peaks}}, Lanes: []Lane{{Name: text, Marks: marks}}},
+		TimeChart{Title: text, Unit: text, Series: []Series{{Name: text, Peaks: peaks}}, Lanes: []Lane{{Name: text, Marks: marks}}},
 	}}}}
 }
 

@@ -15,9 +15,6 @@ type TimeChart struct {
 	// Top is the top of the scale. Zero fits the scale to what is in view.
 	Top float64 `json:"top"`
 
-	// Levels, if any, are the names of the values 0, 1, 2 and so on.
-	Levels []string `json:"levels,omitempty"`
-
 	// Low makes the chart about half as high.
 	Low bool `json:"low"`
 

@@ -4,7 +4,6 @@
  * @typedef {object} ChartData
  * @property {string} unit
  * @property {number} top
- * @property {string[]} [levels]
  * @property {boolean} low
  * @property {number} step
  * @property {number} end
@@ -42,7 +41,7 @@ class TimeChart {
 
   /** @type {(timeline: Timeline) => Omit<uPlot.Options, "width">} */
   options(timeline) {
-    const { series, lanes, levels, top, low } = this.data;
+    const { series, lanes, top, low } = this.data;
     const [above, below, padding, ruler] = [series.length ? (low ? 120 : 240) : 1, lanes.length && lanes.length * LANE + 10, 10, 26];
     /** @type {uPlot.Axis.Filter} The lanes lie below zero. */
     const filter = (_, ticks) => ticks.map((v) => (v < 0 || !series.length ? null : v));
@@ -54,14 +53,14 @@ class TimeChart {
         x: { time: false, range: () => timeline.view },
         y: {
           range(_, __, highest) {
-            const max = levels ? levels.length - 0.5 : top || 1.05 * highest || 1;
+            const max = top || 1.05 * highest || 1;
             return [(-max * below) / above, max];
           },
         },
       },
       axes: [
         axis({ size: ruler, space: 80, incrs: TICKS, values: (_, ticks, __, ___, step) => ticks.map((t) => clock(t, step < 0.1 ? 2 : +(step < 1))) }),
-        axis({ size: GUTTER, space: levels ? 12 : 20, incrs: levels && [1], filter, grid: { filter }, values: (_, ticks) => ticks.map((v) => this.format(v)) }),
+        axis({ size: GUTTER, space: 20, filter, grid: { filter }, values: (_, ticks) => ticks.map((v) => this.format(v)) }),
       ],
       cursor: {
         y: false,
@@ -94,7 +93,7 @@ class TimeChart {
   /** @param {number | null | undefined} value */
   format(value) {
     if (value == null) return "";
-    return this.data.levels?.[value] ?? `${value < 100 ? +value.toFixed(2) : Math.round(value)} ${this.data.unit}`.trim();
+    return `${value < 100 ? +value.toFixed(2) : Math.round(value)} ${this.data.unit}`.trim();
   }
 
   /**
