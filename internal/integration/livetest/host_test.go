@@ -27,9 +27,14 @@ import (
 // Anything that a test waits for has happened by then, however loaded the machine.
 const timeout = 40 * time.Second
 
+// What makes or plays audio runs at this priority, ahead of everything else.
+const audioNiceness = -10
+
 var voxkeel string // the program
 
 func TestMain(m *testing.M) {
+	// With threads to spare, the kernel's priorities decide who runs, and not Go's scheduler.
+	runtime.GOMAXPROCS(runtime.NumCPU() + 16)
 	folder, err := os.MkdirTemp("", "livetest")
 	if err != nil {
 		panic(err)
@@ -166,7 +171,7 @@ func (h *host) start(line string, more ...string) *process {
 	// The peers' audio must keep time while other packages' tests compile.
 	if tasks, err := os.ReadDir(fmt.Sprintf("/proc/%d/task", p.Process.Pid)); err == nil {
 		for _, task := range tasks {
-			_ = syscall.Setpriority(syscall.PRIO_PROCESS, must(strconv.Atoi(task.Name())), -10)
+			_ = syscall.Setpriority(syscall.PRIO_PROCESS, must(strconv.Atoi(task.Name())), audioNiceness)
 		}
 	}
 	go func() { _ = p.Wait(); close(p.exited) }()

@@ -5,7 +5,9 @@ package livetest
 import (
 	"bytes"
 	"os"
+	"runtime"
 	"slices"
+	"syscall"
 	"time"
 
 	"github.com/voxkeel/voxkeel/internal/audio/device"
@@ -60,9 +62,18 @@ func (p *process) microphone() (say func(pcm []int16)) {
 	const step = pipeRate / 100
 	words := make(chan []int16)
 	go func() {
+		// It keeps time on a thread of its own, while other tests search their recordings.
+		// The thread is given back: if it ended, the processes that it once started would be killed.
+		runtime.LockOSThread()
+		defer runtime.UnlockOSThread()
+		_ = syscall.Setpriority(syscall.PRIO_PROCESS, syscall.Gettid(), audioNiceness)
+		defer func() { _ = syscall.Setpriority(syscall.PRIO_PROCESS, syscall.Gettid(), 0) }()
 		var rest []int16
 		for due := time.Now(); ; due = due.Add(time.Second * step / pipeRate) {
-			time.Sleep(time.Until(due))
+			for time.Until(due) > 0 { // Go's timers would wait for a thread of ordinary priority
+				wait := syscall.NsecToTimespec(int64(time.Until(due)))
+				_ = syscall.Nanosleep(&wait, nil)
+			}
 			if len(rest) < step {
 				select {
 				case rest = <-words:
