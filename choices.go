@@ -49,20 +49,21 @@ func (c *Concealment) UnmarshalText(name []byte) error {
 	return unmarshalName(concealmentNames, "concealment", c, name)
 }
 
-// An FEC says which kinds of redundancy a sender may use. It uses them only while the path loses packets.
+// An FEC says which kinds of repair a sender may use. It uses them only while the path loses packets.
 type FEC int
 
 // The choices of redundancy.
 const (
-	FECAuto        FEC = iota // the best of RED, Reed-Solomon and Opus's in-band FEC
+	FECAuto        FEC = iota // the best of RED, Reed-Solomon, Opus's in-band FEC and resending
 	FECOff                    // none
 	FECRED                    // copies of earlier audio (RFC 2198)
 	FECReedSolomon            // parity over blocks of packets
+	FECNACK                   // packets sent again when the peer asks (RFC 4585)
 )
 
-var fecNames = []string{FECAuto: "auto", FECOff: "off", FECRED: "red", FECReedSolomon: "rs"}
+var fecNames = []string{FECAuto: "auto", FECOff: "off", FECRED: "red", FECReedSolomon: "rs", FECNACK: "nack"}
 
-// String returns "auto", "off", "red" or "rs".
+// String returns "auto", "off", "red", "rs" or "nack".
 func (f FEC) String() string { return nameOf(fecNames, "FEC", int(f)) }
 
 // MarshalText returns the choice's name.
@@ -102,6 +103,36 @@ func (m Method) MarshalText() ([]byte, error) { return marshalName(methodNames, 
 // UnmarshalText sets the method from its name.
 func (m *Method) UnmarshalText(name []byte) error {
 	return unmarshalName(methodNames, "method", m, name)
+}
+
+// A RateControl says how a sender finds the rate that it may use.
+type RateControl int
+
+// The kinds of rate control.
+const (
+	// RateControlAuto measures the link's rate and its queue. It keeps to the
+	// TCP equation where a queue shows, and takes other loss for the link's own.
+	// It also chooses the packet time, and sends packets again on request.
+	RateControlAuto RateControl = iota
+
+	// RateControlTCP is Boutremans and Le Boudec's sender as published: it
+	// takes all loss for congestion, and keeps to the TCP equation everywhere.
+	RateControlTCP
+)
+
+var rateControlNames = []string{RateControlAuto: "auto", RateControlTCP: "tcp"}
+
+// String returns "auto" or "tcp".
+func (r RateControl) String() string { return nameOf(rateControlNames, "RateControl", int(r)) }
+
+// MarshalText returns the rate control's name.
+func (r RateControl) MarshalText() ([]byte, error) {
+	return marshalName(rateControlNames, "rate control", r)
+}
+
+// UnmarshalText sets the rate control from its name.
+func (r *RateControl) UnmarshalText(name []byte) error {
+	return unmarshalName(rateControlNames, "rate control", r, name)
 }
 
 func nameOf(names []string, typeName string, value int) string {

@@ -42,6 +42,15 @@ type Media struct {
 	// Voxkeel says that the peer is Voxkeel too. The two then exchange their
 	// estimates of the path, the playout delay and route probes.
 	Voxkeel bool
+
+	// NACK says that lost packets may be asked for again, in both directions
+	// (a=rtcp-fb nack, RFC 4585). Two Voxkeels agree on that by themselves.
+	NACK bool
+
+	// MaxPacketTime is the most audio that the peer takes in one packet
+	// (a=maxptime). On a narrow link the sender lengthens its packets up to
+	// this, or 60 ms. Zero means 60 ms for Voxkeel, and otherwise PacketTime.
+	MaxPacketTime time.Duration
 }
 
 // A Format is one payload type, as in an a=rtpmap line.
@@ -84,12 +93,21 @@ func (m Media) internal() (session.Media, error) {
 	if len(m.Receive) == 0 {
 		m.Receive = m.Send
 	}
+	if m.MaxPacketTime == 0 && m.Voxkeel {
+		m.MaxPacketTime = longestPacketTime
+	}
 	media := session.Media{
-		Send:    send.Media{Formats: formatList(m.Send), PacketTime: m.PacketTime, Hold: m.Hold, InBandFEC: m.InBandFEC, Voxkeel: m.Voxkeel},
+		Send: send.Media{
+			Formats: formatList(m.Send), PacketTime: m.PacketTime, Hold: m.Hold, InBandFEC: m.InBandFEC, Voxkeel: m.Voxkeel,
+			NACK: m.NACK, MaxPacketTime: min(max(m.MaxPacketTime, m.PacketTime), longestPacketTime),
+		},
 		Receive: formatList(m.Receive), RapidFeedback: m.RapidFeedback, ExtendedReports: m.ExtendedReports,
 	}
 	if m.PacketTime < 0 || m.PacketTime > longestPacketTime || m.PacketTime%packetTimeStep != 0 {
 		return media, fmt.Errorf("PacketTime must be a multiple of %v up to %v, not %v", packetTimeStep, longestPacketTime, m.PacketTime)
+	}
+	if m.MaxPacketTime < 0 {
+		return media, fmt.Errorf("MaxPacketTime must not be negative, as %v is", m.MaxPacketTime)
 	}
 	if err := media.Send.Formats.CheckAgreed(); err != nil {
 		return media, fmt.Errorf("Media.Send: %w", err)

@@ -104,7 +104,8 @@ type SenderConfig struct {
 	// Method is how redundancy and playout delay are chosen.
 	Method Method
 
-	// Utility says what delay costs in that choice.
+	// Utility says what delay costs in that choice. With the default Method and
+	// RateControl, the zero value leaves that to the listener's playout profile, unless UseUtility is set.
 	Utility quality.Utility
 
 	// MaxRate caps RTP's rate, in bits a second with all headers. Zero means
@@ -129,6 +130,12 @@ type SenderConfig struct {
 	// Seed, unless zero, fixes all that is otherwise random, so that a
 	// simulation can be repeated. Leave it zero in a real call.
 	Seed uint64
+
+	// RateControl is how the rate is found.
+	RateControl RateControl
+
+	// UseUtility has Utility price delay even if it is the zero value, [quality.Interactive].
+	UseUtility bool
 }
 
 // internal returns the settings in force, or what is wrong with them.
@@ -139,6 +146,7 @@ func (c SenderConfig) internal() (send.Config, session.Media, error) {
 		SampleRate: c.SampleRate, Media: media.Send, Method: adapt.Method(c.Method), Utility: c.Utility,
 		MinRate: c.MinRate, MaxRate: c.MaxRate, Overhead: c.Overhead, SendSilence: c.SendSilence, SSRC: c.SSRC, Seed: c.Seed,
 		Copies: c.FEC == FECAuto || c.FEC == FECRED, Parity: c.FEC == FECAuto || c.FEC == FECReedSolomon, InBand: c.FEC == FECAuto,
+		Resend: c.FEC == FECAuto || c.FEC == FECNACK, TCPFriendly: c.RateControl == RateControlTCP, UseUtility: c.UseUtility,
 	}, media, cmp.Or(c.check(), mediaErr)
 }
 
@@ -151,11 +159,12 @@ func (c *SenderConfig) check() error {
 	}
 	_, fecErr := c.FEC.MarshalText()
 	_, methodErr := c.Method.MarshalText()
+	_, controlErr := c.RateControl.MarshalText()
 	return cmp.Or(
 		problem.Within("SampleRate", c.SampleRate, payloadtype.MinSampleRate, payloadtype.MaxSampleRate, " Hz"),
 		problem.Within("MaxRate", c.MaxRate, 0, greatestRate, " bits a second"),
 		problem.Within("MinRate", c.MinRate, 0, greatestRate, " bits a second"),
 		problem.Within("Overhead", c.Overhead, 0, maxOverhead, " bytes"),
-		choiceErr, errors.Join(fecErr, methodErr),
+		choiceErr, errors.Join(fecErr, methodErr, controlErr),
 	)
 }

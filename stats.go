@@ -138,6 +138,22 @@ type SenderStats struct {
 	// FECReedSolomon. InBandFEC says that the codec carries its own instead.
 	FEC       FEC
 	InBandFEC bool
+
+	// Resending says that the peer is given the time to ask for lost packets
+	// again, and PacketsResent counts those of PacketsSent that it was sent again.
+	Resending     bool
+	PacketsResent int64
+
+	// PacketTime is the audio in each packet at present.
+	PacketTime time.Duration
+
+	// LinkRate is the rate at which the link was last found full, or zero if it
+	// has carried all that it was given. QueueDelay is how long packets wait for it.
+	LinkRate   int
+	QueueDelay time.Duration
+
+	// Stopped says that the circuit breaker (RFC 8083) has stopped the audio.
+	Stopped bool
 }
 
 func senderStatsOf(s *send.Sender) SenderStats {
@@ -164,6 +180,7 @@ func senderStatsOf(s *send.Sender) SenderStats {
 		LastReport:          s.LastReport,
 		FEC:                 fec,
 		InBandFEC:           plan.InBand,
+		PacketTime:          s.Config().Media.PacketTime,
 	}
 }
 

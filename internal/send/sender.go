@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
-	"slices"
 	"strings"
 	"time"
 	"unicode"
@@ -15,12 +14,10 @@ import (
 	"github.com/voxkeel/voxkeel/internal/audio/dsp"
 	"github.com/voxkeel/voxkeel/internal/receive"
 	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
-	"github.com/voxkeel/voxkeel/internal/rtp/payloadtype"
 	"github.com/voxkeel/voxkeel/internal/send/adapt"
 	"github.com/voxkeel/voxkeel/internal/send/transmit"
 	"github.com/voxkeel/voxkeel/internal/util/problem"
 	"github.com/voxkeel/voxkeel/internal/util/stopwatch"
-	"github.com/voxkeel/voxkeel/quality"
 )
 
 const (
@@ -168,122 +165,4 @@ func (s *Sender) CodingName(coding adapt.Coding) string {
 		return c.Info().Name
 	}
 	return fmt.Sprintf("%s %.0fk", c.Info().Name, float64(coding.Bitrate)/1000)
-}
-
-const (
-	// G.711 with one full copy fits in this.
-	defaultMaxRate = 160_000
-
-	// Three codecs leave the search within its millisecond.
-	maxCodecs = 3
-)
-
-// Media is what the peer has agreed to be sent. It has been checked.
-type Media struct {
-	Formats                  payloadtype.List
-	PacketTime               time.Duration
-	Hold, InBandFEC, Voxkeel bool
-}
-
-// Config sets up a [Sender]. It is the root package's SenderConfig, checked and with its defaults filled in.
-type Config struct {
-	SampleRate       int
-	Media            Media
-	Method           adapt.Method
-	Utility          quality.Utility
-	MinRate, MaxRate int
-	Overhead         int
-	SendSilence      bool
-	SSRC             uint32
-	Seed             uint64
-
-	Copies, Parity, InBand bool // the kinds of redundancy that may be used
-}
-
-// parts returns the settings of the stream and of its controller.
-func (c Config) parts() (transmit.Config, adapt.Config, error) {
-	m := c.Media
-	codecs, ladder, err := m.codecs()
-	if err != nil {
-		return transmit.Config{}, adapt.Config{}, err
-	}
-	clockRate := codecs[0].Info().ClockRate
-	// Many peers offer digits only at 8 kHz, and take them beside any codec.
-	digits := m.Formats.Find(payloadtype.Digits, clockRate)
-	if digits.PayloadType == 0 {
-		digits = m.Formats.Find(payloadtype.Digits, 0)
-	}
-	stream := transmit.Config{
-		Rate: c.SampleRate, PacketTime: m.PacketTime, Codecs: codecs, Overhead: c.Overhead, Hold: m.Hold,
-		RED: m.Formats.Find(payloadtype.Redundancy, clockRate).PayloadType, Digits: digits.PayloadType, DigitClock: digits.ClockRate,
-	}
-	if !c.SendSilence {
-		stream.Noise = m.Formats.Find(payloadtype.Noise, clockRate).PayloadType
-	}
-	means := adapt.Means{Ladder: ladder, PacketTime: m.PacketTime, Headers: c.Overhead + transmit.HeaderBytes}
-	means.InBand = m.InBandFEC && ladder.Continuous && c.InBand
-	if stream.RED != 0 && c.Copies {
-		// Other software is only sure to take one copy.
-		if means.Copies = 1; m.Voxkeel {
-			means.Copies = adapt.MaxCopies
-		}
-	}
-	if stream.RED != 0 && c.Parity {
-		stream.Parity = m.Formats.Find(payloadtype.Parity, clockRate).PayloadType
-		means.Parity = stream.Parity != 0
-	}
-	control := adapt.Config{
-		Means: means, Method: c.Method, Utility: c.Utility, Voxkeel: m.Voxkeel,
-		MinRate: c.MinRate, MaxRate: cmp.Or(c.MaxRate, max(defaultMaxRate, c.MinRate, means.Plain())),
-	}
-	if control.MaxRate < means.Floor() {
-		return stream, control, problem.Errorf("%v of %d is under the %d bits a second that the cheapest codec needs with its headers", problem.Setting("MaxRate"), c.MaxRate, means.Floor())
-	}
-	return stream, control, nil
-}
-
-// codecs returns those that the sender may use, the preferred one first, and their rates.
-func (m Media) codecs() ([]transmit.Codec, adapt.Ladder, error) {
-	f := m.Formats.Find(payloadtype.Audio, 0)
-	first, err := transmit.Try(f.PayloadType, f.Codec, m.PacketTime)
-	if err != nil {
-		return nil, adapt.Ladder{}, fmt.Errorf("payload type %d: %w", f.PayloadType, err)
-	}
-	codecs := []transmit.Codec{first}
-	if first.Least < first.Most {
-		return codecs, adapt.ContinuousLadder(first.Least, first.Most), nil
-	}
-	var others []transmit.Codec
-	for _, other := range m.Formats {
-		// The peer accepts a codec that has no packet of this length, but it is of no use.
-		if other.Kind == payloadtype.Audio && other.ClockRate == f.ClockRate {
-			if c, err := transmit.Try(other.PayloadType, other.Codec, m.PacketTime); err == nil {
-				others = append(others, c)
-			}
-		}
-	}
-	slices.SortStableFunc(others, func(a, b transmit.Codec) int { return cmp.Compare(b.Most, a.Most) })
-	for _, c := range others {
-		if c.Most < codecs[len(codecs)-1].Most && len(codecs) < maxCodecs {
-			codecs = append(codecs, c)
-		}
-	}
-	return codecs, ladderOf(codecs), nil
-}
-
-// ladderOf rates codecs that are in order of falling rate.
-func ladderOf(codecs []transmit.Codec) (l adapt.Ladder) {
-	// A codec that the peer put lower counts as at least this much worse.
-	const preference = 1
-	least := 0.0
-	for i, c := range codecs {
-		known, ok := quality.CodecNamed(c.Info().Name, c.Info().SampleRate)
-		if !ok || known.Wideband { // the utilities are narrowband
-			known.Impairment = quality.BitRateImpairment(c.Most)
-		}
-		impairment := max(known.Impairment, least)
-		l.Rungs = slices.Insert(l.Rungs, 0, adapt.Rung{Coding: adapt.Coding{Codec: i, Bitrate: c.Most}, Impairment: impairment})
-		least = impairment + preference
-	}
-	return l
 }
