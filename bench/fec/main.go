@@ -103,7 +103,7 @@ func (e experiment) table(utility quality.Utility) ([]outcome, error) {
 
 func (e experiment) run(c contender, utility quality.Utility, loss float64) (outcome, error) {
 	coder := newStandIn()
-	sender := voxkeel.SenderConfig{Media: sim.MediaWith(coder), FEC: c.fec, Method: c.method, Utility: utility}
+	sender := voxkeel.SenderConfig{Media: sim.MediaWith(coder), FEC: c.fec, Method: c.method, Utility: utility, RateControl: voxkeel.RateControlTCP}
 	sender.Media.InBandFEC = false
 	config := sim.Config{Speech: e.speech, Duration: warmUp + e.length}
 	config.Talker.Sender, sender.Media.Hold = sender, true
