@@ -72,6 +72,10 @@ func (p *port) media(link bool) voxkeel.Media {
 			return false
 		}
 	})
+	// A phone keeps the length of packet that it asked for, and a fax must not lose several at once.
+	if !link || p.bridge.fax {
+		m.MaxPacketTime = m.PacketTime
+	}
 	// In-band FEC is the encoder's, and the metrics would be of audio that may not be played here.
 	m.Voxkeel, m.InBandFEC, m.ExtendedReports = link, false, false
 	return m

@@ -14,7 +14,8 @@ import (
 	"github.com/voxkeel/voxkeel/internal/rtp/peerfilter"
 )
 
-const usualPacketTime = 20 * time.Millisecond
+// anyFormat stands for every payload type in an rtcp-fb line.
+const anyFormat = "*"
 
 // agree returns what follows from the peer's section and ours. theirs are the formats to send.
 func (n *Negotiator) agree(s section, theirs []format, remote crypto, signalled netip.Addr) (Agreement, error) {
@@ -28,16 +29,22 @@ func (n *Negotiator) agree(s section, theirs []format, remote crypto, signalled 
 	if n.multiplexed {
 		rtcp = rtp
 	}
+	if asked := s.nackFor(theirs[0]); n.nack != "" && n.profile.feedback() {
+		n.nack = asked
+	} else {
+		n.nack = ""
+	}
 	d := s.direction()
 	a := Agreement{
 		Media: voxkeel.Media{
-			Send:            forSession(theirs, n.config.SampleRate),
-			Receive:         forSession(n.formats, n.config.SampleRate),
+			Send:            forSession(theirs, theirs[0], n.config.SampleRate),
+			Receive:         forSession(n.formats, theirs[0], n.config.SampleRate),
 			Hold:            n.Holding || !d.receives,
 			InBandFEC:       strings.Contains(strings.ReplaceAll(theirs[0].parameters, " ", ""), "useinbandfec=1"),
 			RapidFeedback:   n.profile.feedback(),
 			ExtendedReports: strings.Contains(strings.Join(s.values("rtcp-xr"), " "), "voip-metrics"),
 			Voxkeel:         s.fromVoxkeel(),
+			NACK:            n.nack != "",
 		},
 		Peer:  peerfilter.Peer{RTP: rtp, RTCP: rtcp, Alternate: signalled},
 		Held:  !d.receives && !n.Holding,
@@ -50,54 +57,22 @@ func (n *Negotiator) agree(s section, theirs []format, remote crypto, signalled 
 	if a.Media.PacketTime == 0 {
 		return Agreement{}, fmt.Errorf("cannot send %s", theirs[0].rtpmap())
 	}
+	a.Media.MaxPacketTime = s.maxPacketTime(theirs[0], a.Media)
 	n.agreeBundles(s, &a)
 	n.agreed = true
 	return a, nil
 }
 
-// packetTimes returns the lengths of packet that suit the section, the best first.
-func (s section) packetTimes() []time.Duration {
-	milliseconds := func(name string) (all []time.Duration) {
-		for _, value := range s.values(name) {
-			if n, err := strconv.ParseUint(value, 10, 8); err == nil && n > 0 {
-				return []time.Duration{time.Duration(n) * time.Millisecond}
-			}
+// nackFor returns how the section names a format when it asks for generic NACKs of
+// it (RFC 4585, section 4.2): by "*" or by its number. It returns "" if it does not.
+func (s section) nackFor(f format) string {
+	for _, value := range s.values("rtcp-fb") {
+		fields := strings.Fields(value)
+		if len(fields) == 2 && strings.EqualFold(fields[1], "nack") && (fields[0] == anyFormat || fields[0] == strconv.Itoa(int(f.number))) {
+			return fields[0]
 		}
-		return nil
 	}
-	times := milliseconds("ptime")
-	if most := milliseconds("maxptime"); most != nil && most[0] < usualPacketTime {
-		times = most
-	}
-	return append(times, usualPacketTime, usualPacketTime/2)
-}
-
-// packetTime returns the first of the times at which a codec can be sent, or zero.
-func packetTime(f voxkeel.Format, times []time.Duration) time.Duration {
-	// With RTP, SRTP, UDP and IPv6 around it, a payload of more is cut into fragments.
-	const mostPayload = 1400
-	i := slices.IndexFunc(times, func(t time.Duration) bool {
-		if f.Codec == nil {
-			return false
-		}
-		if size, err := f.Codec.Samples(make([]byte, mostPayload)); f.Codec.Info().Name == "L16" && err == nil &&
-			time.Duration(size)*time.Second < t*time.Duration(f.Codec.Info().SampleRate) {
-			return false
-		}
-		_, err := voxkeel.NewSender(voxkeel.SenderConfig{Media: voxkeel.Media{Send: []voxkeel.Format{f}, PacketTime: t}})
-		return err == nil
-	})
-	if i < 0 {
-		return 0
-	}
-	return times[i]
-}
-
-func (n *Negotiator) canSend(f format) bool {
-	if !strings.EqualFold(f.name, "L16") {
-		return f.codec(n.config.SampleRate) != nil
-	}
-	return packetTime(forSession([]format{f}, n.config.SampleRate)[0], section{}.packetTimes()) != 0
+	return ""
 }
 
 // The bounds of an mtime that is believed.

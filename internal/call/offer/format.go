@@ -9,6 +9,7 @@ import (
 	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/codec"
 	"github.com/voxkeel/voxkeel/codec/opus"
+	"github.com/voxkeel/voxkeel/internal/rtp/opus8k"
 )
 
 const (
@@ -44,6 +45,9 @@ var static = []format{codecs[1], codecs[2], codecs[3], codecs[4], {10, "L16", 44
 
 var noise = format{13, "CN", narrowband, 0, ""}
 
+// linkOpus is what a relay offers for a link too narrow for the phones' codec. It is never a call's first codec.
+var linkOpus = format{98, opus8k.Name, opus8k.ClockRate, 0, ""}
+
 var kinds = map[string]voxkeel.FormatKind{
 	"cn": voxkeel.FormatNoise, "telephone-event": voxkeel.FormatDigits, "red": voxkeel.FormatRedundancy, "x-voxkeel-rs": voxkeel.FormatParity,
 }
@@ -68,6 +72,16 @@ func (f format) isCodec() bool { return f.kind() == voxkeel.FormatAudio }
 func (f format) same(g format) bool {
 	return strings.EqualFold(f.name, g.name) && f.clock == g.clock &&
 		(!strings.EqualFold(f.name, "L16") || max(1, f.channels) == max(1, g.channels))
+}
+
+// parameter returns the value of one of the format's parameters, or "".
+func (f format) parameter(name string) string {
+	for field := range strings.SplitSeq(f.parameters, ";") {
+		if key, value, _ := strings.Cut(field, "="); strings.EqualFold(strings.TrimSpace(key), name) {
+			return strings.TrimSpace(value)
+		}
+	}
+	return ""
 }
 
 func (f format) rtpmap() string {
@@ -156,7 +170,7 @@ func (s section) listed() []format {
 func agreeable(theirs []format, wanted func(format) bool, voxkeelPeer bool) []format {
 	var all []format
 	for _, f := range theirs {
-		if f.isCodec() && wanted(f) && (len(all) == 0 || voxkeelPeer && f.clock == all[0].clock) {
+		if f.isCodec() && wanted(f) && (len(all) == 0 && !f.same(linkOpus) || len(all) > 0 && voxkeelPeer && f.clock == all[0].clock) {
 			all = append(all, f)
 		}
 	}
@@ -204,19 +218,25 @@ func echoed(theirs []format) []format {
 	return ours
 }
 
-func forSession(formats []format, rate int) []voxkeel.Format {
+// forSession returns the formats of a call in the codec first, whose listener has a sample rate.
+func forSession(formats []format, first format, rate int) []voxkeel.Format {
 	all := make([]voxkeel.Format, len(formats))
 	for i, f := range formats {
 		all[i] = voxkeel.Format{PayloadType: f.number, Kind: f.kind(), ClockRate: f.clock, Codec: f.codec(rate)}
+		if f.same(linkOpus) {
+			all[i].Codec = opus8k.New(first.codec(rate).Info().SampleRate)
+		}
 	}
 	return all
 }
 
-// Cheapest returns a call in the codec with the least rate among some of [CodecNames].
+// Cheapest returns a call in the codec with the least rate among some of [CodecNames], with packets as long as any peer takes.
 func Cheapest(names []string) voxkeel.Media {
 	for _, name := range []string{"opus", "gsm", "pcmu", "pcma", "g722", "l16"} {
 		if slices.Contains(names, name) {
-			return voxkeel.Media{Send: forSession(offered([]string{name})[:1], 0)}
+			f := offered([]string{name})[0]
+			send := forSession([]format{f}, f, 0)
+			return voxkeel.Media{Send: send, MaxPacketTime: longestUnfragmented(send[0]).Truncate(packetTimeStep)}
 		}
 	}
 	return voxkeel.Media{}

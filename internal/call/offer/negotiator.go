@@ -53,13 +53,15 @@ type Negotiator struct {
 	// Holding says that this end has put the call on hold: it neither talks nor listens.
 	Holding bool
 
-	config Config
-	agreed bool
+	config        Config
+	agreed        bool
+	takesLinkOpus bool // Opus is among its codecs, even while an answer narrows those down
 
 	// What our descriptions say.
 	formats       []format
 	profile       profile
 	crypto        crypto
+	nack          string // the formats that NACKs are for, as in an rtcp-fb line, or "" for none
 	multiplexed   bool
 	bundling      bool
 	before, after []string // the m= lines of the sections that were turned down
@@ -74,7 +76,7 @@ func New(config Config, local netip.AddrPort) *Negotiator {
 	if config.Codecs == nil {
 		config.Codecs = CodecNames()
 	}
-	n := &Negotiator{Local: local, config: config, formats: offered(config.Codecs), profile: avp, multiplexed: true, session: uint64(rand.Uint32() >> 1)}
+	n := &Negotiator{Local: local, config: config, formats: offered(config.Codecs), profile: avp, nack: anyFormat, multiplexed: true, session: uint64(rand.Uint32() >> 1)}
 	if n.bundling = config.Bundles.Endpoint != ""; config.SRTP != SRTPOff {
 		// The one suite that every SRTP peer has.
 		n.crypto = crypto{1, srtp.AES128SHA80, srtp.AES128SHA80.NewKey()}
@@ -82,6 +84,7 @@ func New(config Config, local netip.AddrPort) *Negotiator {
 	if config.SRTP == SRTPRequired {
 		n.profile = savp
 	}
+	n.takesLinkOpus = slices.Contains(config.Codecs, "opus")
 	return n
 }
 
@@ -91,7 +94,15 @@ func (n *Negotiator) Offer() []byte {
 	if !n.agreed {
 		upgrade = n.profile.upgrade()
 	}
-	return n.describe(direction{!n.Holding, !n.Holding}, upgrade)
+	return n.offer(direction{!n.Holding, !n.Holding}, upgrade)
+}
+
+// offer is describe for an offer. Its NACKs are for every format, since the answer may choose any.
+func (n *Negotiator) offer(d direction, more []string) []byte {
+	if n.nack != "" {
+		n.nack = anyFormat
+	}
+	return n.describe(d, more)
 }
 
 // Accept takes the answer to our offer, which came from the host signalled. After an error nothing has changed.
@@ -164,6 +175,9 @@ func (n *Negotiator) Answer(offer []byte, signalled netip.Addr) ([]byte, Agreeme
 
 func (n *Negotiator) takeOffer(s section, signalled netip.Addr) (_ Agreement, upgrade []string, err error) {
 	theirs := agreeable(s.listed(), func(f format) bool {
+		if f.same(linkOpus) {
+			return n.takesLinkOpus
+		}
 		return !f.isCodec() || slices.Contains(n.config.Codecs, strings.ToLower(f.name)) && n.canSend(f)
 	}, s.fromVoxkeel())
 	var remote crypto
@@ -178,7 +192,7 @@ func (n *Negotiator) takeOffer(s section, signalled netip.Addr) (_ Agreement, up
 		n.crypto = crypto{suite: remote.suite, key: remote.suite.NewKey()}
 	}
 	n.crypto.tag = remote.tag
-	n.formats, n.multiplexed = echoed(theirs), s.has("rtcp-mux")
+	n.formats, n.multiplexed, n.nack = echoed(theirs), s.has("rtcp-mux"), anyFormat
 	n.profile, upgrade = s.upgraded()
 	agreement, err := n.agree(s, theirs, remote, signalled)
 	return agreement, upgrade, err
@@ -230,6 +244,9 @@ func (n *Negotiator) describe(d direction, more []string) []byte {
 	}
 	if n.crypto.suite != "" {
 		attributes = append(attributes, "a=crypto:"+n.crypto.String())
+	}
+	if n.nack != "" {
+		attributes = append(attributes, "a=rtcp-fb:"+n.nack+" nack")
 	}
 	if n.multiplexed {
 		attributes = append(attributes, "a=rtcp-mux")

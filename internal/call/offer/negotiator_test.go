@@ -54,7 +54,7 @@ func TestTwoVoxkeelsAgreeOnAllInEveryCodec(t *testing.T) {
 			for _, f := range m.Send {
 				kinds[f.Kind] = true
 			}
-			if !strings.EqualFold(m.Send[0].Codec.Info().Name, name) || !m.Voxkeel || !m.RapidFeedback || !m.ExtendedReports ||
+			if !strings.EqualFold(m.Send[0].Codec.Info().Name, name) || !m.Voxkeel || !m.RapidFeedback || !m.ExtendedReports || !m.NACK ||
 				m.InBandFEC != (name == "opus") || kinds[voxkeel.FormatNoise] != (m.Send[0].ClockRate == narrowband) ||
 				!kinds[voxkeel.FormatDigits] || !kinds[voxkeel.FormatRedundancy] || !kinds[voxkeel.FormatParity] {
 				t.Errorf("%s: %+v", name, m)
@@ -117,7 +117,7 @@ func TestAPlainAnswerGivesAPlainCall(t *testing.T) {
 	a, err := n.Accept(theirs("m=audio 5000 RTP/AVP 8 0; a=ptime:30; a=rtcp:5005"), there.Addr())
 	check(t, offer, a, err)
 	if m := a.Media; !bytes.Contains(offer, []byte(" RTP/AVP ")) || len(m.Send) != 1 || m.PacketTime != 30*time.Millisecond ||
-		m.Voxkeel || m.RapidFeedback || a.Peer.Suite != "" || a.Peer.RTCP.Port() != 5005 {
+		m.Voxkeel || m.RapidFeedback || m.NACK || a.Peer.Suite != "" || a.Peer.RTCP.Port() != 5005 {
 		t.Errorf("%+v", a)
 	}
 }
@@ -169,6 +169,7 @@ func TestAnEncryptedCallStaysSo(t *testing.T) {
 func FuzzAnswer(f *testing.F) {
 	f.Add(New(Config{Codecs: []string{"pcmu", "gsm"}}, there).Offer())
 	f.Add(theirs("m=video 1 RTP/AVP 31; m=audio 5000 RTP/SAVP 96 0; a=rtpmap:96 L16/8000/2; a=ptime:40; a=rtcp:9; a=crypto:1 AES_CM_128_HMAC_SHA1_80 " + key))
+	f.Add(theirs("m=audio 5000 RTP/AVPF 9 98; a=rtpmap:98 x-voxkeel-opus/8000; a=x-voxkeel:1; a=rtcp-fb:9 nack; a=maxptime:45"))
 	f.Fuzz(func(t *testing.T, body []byte) {
 		_, asOffer, refused := New(Config{}, here).Answer(body, there.Addr())
 		asAnswer, unaccepted := New(Config{}, here).Accept(body, there.Addr())

@@ -65,6 +65,9 @@ func (n *Negotiator) OfferFor(w Preferences) []byte {
 	}
 	if len(w.Codecs) > 0 {
 		fresh := offered(n.among(slices.Concat(w.Codecs, spareCodecs)))
+		if n.takesLinkOpus && slices.ContainsFunc(fresh, func(f format) bool { return f.clock == linkOpus.clock }) {
+			fresh = append(fresh, linkOpus)
+		}
 		if !w.Digits {
 			fresh = slices.DeleteFunc(fresh, isDigits)
 		}
@@ -73,7 +76,7 @@ func (n *Negotiator) OfferFor(w Preferences) []byte {
 		}
 		n.formats = fresh
 	}
-	return n.describe(direction{w.Sends, w.Receives}, more)
+	return n.offer(direction{w.Sends, w.Receives}, more)
 }
 
 // among returns those of some codecs that we have.
@@ -107,7 +110,7 @@ func (n *Negotiator) AnswerFor(offer []byte, signalled netip.Addr, w Preferences
 	if len(w.Codecs) > 0 && slices.Contains(chosen, w.Codecs[0]) {
 		chosen = chosen[slices.Index(chosen, w.Codecs[0]):]
 	}
-	// The offer's order holds, so of those after the chosen one, only the cheap one may stay.
+	// The offer's order holds, so of those after the chosen one, only the cheap ones may stay.
 	if next.config.Codecs = chosen[:1]; slices.Contains(chosen[1:], "gsm") {
 		next.config.Codecs = []string{chosen[0], "gsm"}
 	}

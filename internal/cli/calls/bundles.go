@@ -13,6 +13,7 @@ import (
 	"github.com/voxkeel/voxkeel/internal/cli/command"
 	"github.com/voxkeel/voxkeel/internal/cli/flags"
 	"github.com/voxkeel/voxkeel/internal/dtn/callstore"
+	"github.com/voxkeel/voxkeel/internal/rtp/opus8k"
 	"github.com/voxkeel/voxkeel/internal/util/format"
 )
 
@@ -70,6 +71,7 @@ func (r *sipRun) openStore(host netip.Addr) (err error) {
 	config := r.node
 	listen, _ := parseListen(r.nodeListen, netip.AddrPortFrom(host, 0)) // it has been checked
 	config.Listen = listen.String()
+	config.Codecs = opus8k.All()
 	for _, rate := range []int{softphone.DefaultRate, softphone.MaxRate} {
 		if c, err := opus.New(opus.Config{SampleRate: rate}); err == nil {
 			config.Codecs = append(config.Codecs, c)
