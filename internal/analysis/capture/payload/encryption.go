@@ -51,7 +51,7 @@ func (s *Encryption) Add(f Format, frame int64, p Sample) {
 	switch f.Name {
 	case pcmu, pcma:
 		last.odd = last.size%f.framing().bytes != 0 && uniform(p.Payload)
-	case opusRTP, amr, amrWide:
+	case opusRTP, ourOpus, amr, amrWide:
 		ticks, ok := f.ticks(p.Payload)
 		if last.ticks, last.odd = ticks, p.Payload[0] != last.start; !ok {
 			last.ticks = -1
@@ -69,7 +69,7 @@ func (s *Encryption) judge(f Format, step int) (encrypted, plain bool) {
 		excess := last.size - step*frame.bytes/frame.ticks
 		return last.odd && excess >= minTag && excess <= maxTag, excess == 0
 	}
-	if f.Name != opusRTP && f.Name != amr && f.Name != amrWide {
+	if f.Name != opusRTP && f.Name != ourOpus && f.Name != amr && f.Name != amrWide {
 		return false, false
 	}
 	plain = last.ticks > 0 && near(last.ticks, step)

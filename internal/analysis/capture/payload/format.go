@@ -13,6 +13,7 @@ import (
 	"strings"
 
 	"github.com/voxkeel/voxkeel/codec"
+	"github.com/voxkeel/voxkeel/internal/rtp/opus8k"
 	"github.com/voxkeel/voxkeel/quality"
 )
 
@@ -51,6 +52,7 @@ const (
 	gsm     = "GSM"
 	l16     = "L16"
 	opusRTP = "opus"
+	ourOpus = opus8k.Name
 	g729    = "G729"
 	g723    = "G723"
 	amr     = "AMR"
@@ -83,7 +85,7 @@ var known = func() map[string]Format {
 			formats[strings.ToLower(name)] = Format{Name: name, Kind: kind, ClockRate: rate}
 		}
 	}
-	add(Voice, narrowband, pcmu, pcma, g722, gsm, g729, g723, amr, ilbc, "GSM-EFR", "G728", "G726-16", "G726-24", "G726-32", "G726-40")
+	add(Voice, narrowband, pcmu, pcma, g722, gsm, g729, g723, amr, ilbc, ourOpus, "GSM-EFR", "G728", "G726-16", "G726-24", "G726-32", "G726-40")
 	add(Voice, wideband, amrWide, "EVS")
 	add(Voice, opusClock, opusRTP)
 	add(Voice, 0, l16, "speex", "SILK")
@@ -202,6 +204,8 @@ func (f Format) Codec() (codec.Codec, bool) {
 		return codec.GSM(), true
 	case opusRTP:
 		return fullOpus, true
+	case ourOpus:
+		return opus8k.New(wideband), true
 	case l16:
 		c, err := codec.L16(f.ClockRate, f.Channels)
 		return c, err == nil
@@ -209,8 +213,20 @@ func (f Format) Codec() (codec.Codec, bool) {
 	return nil, false
 }
 
+// CodecBeside is Codec in a stream whose other audio has a sample rate, or zero if it has none.
+// A relay's Opus is decoded at that rate, as it is in the call.
+func (f Format) CodecBeside(sampleRate int) (codec.Codec, bool) {
+	if f.Name == ourOpus && sampleRate != 0 {
+		return opus8k.New(sampleRate), true
+	}
+	return f.Codec()
+}
+
 // Rating returns what the E-model knows of the format. One that it does not know is rated as G.711.
 func (f Format) Rating() quality.Codec {
+	if f.Name == ourOpus {
+		f.Name = opusRTP
+	}
 	rating, _ := quality.CodecNamed(f.Name, f.ClockRate)
 	return rating
 }

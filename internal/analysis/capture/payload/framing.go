@@ -40,6 +40,9 @@ func (f Format) ticks(payload []byte) (int, bool) {
 	switch f.Name {
 	case opusRTP:
 		return opusTicks(payload)
+	case ourOpus:
+		ticks, ok := opusTicks(payload)
+		return ticks * narrowband / opusClock, ok
 	case amr:
 		return amrTicks(payload, &amrBits, narrowband)
 	case amrWide:

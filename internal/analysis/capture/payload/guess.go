@@ -40,6 +40,7 @@ type Evidence struct {
 	digits, noises, redundant, changes      int32
 	amr, amrWide, ilbc, mono, stereo, opus  int32
 	opusPairs, opusTimed, lastSize, lastLen int32
+	ourOpusTimed                            int32
 	lastStart                               byte
 }
 
@@ -94,6 +95,7 @@ func (e *Evidence) inspect(s Sample) {
 	count(&e.stereo, paired && e.lastSize == 4*step)
 	count(&e.opusPairs, paired && e.lastLen != 0)
 	count(&e.opusTimed, paired && e.lastLen > 0 && near(int(e.lastLen), s.Step))
+	count(&e.ourOpusTimed, paired && e.lastLen > 0 && int(e.lastLen)*narrowband == s.Step*opusClock)
 	e.lastSize, e.lastLen = int32(s.Size), 0
 	p := s.Payload
 	if len(p) == 0 {
@@ -200,6 +202,8 @@ func (e *Evidence) recognise() string {
 		return red
 	case most(e.opus, e.read) && most(e.opusTimed, e.opusPairs):
 		return opusRTP
+	case most(e.opus, e.read) && most(e.ourOpusTimed, e.opusPairs):
+		return ourOpus
 	case most(e.amr, e.read) && e.amr >= e.amrWide:
 		return amr
 	case most(e.amrWide, e.read):

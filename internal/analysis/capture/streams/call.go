@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel"
+	"github.com/voxkeel/voxkeel/codec"
 	"github.com/voxkeel/voxkeel/internal/analysis/capture/payload"
 )
 
@@ -103,6 +104,7 @@ type plan struct {
 	spare map[uint8]uint8
 
 	digitClock int // for digits whose own is not known
+	staticRate int // the highest sample rate of the static codecs in use, or zero
 }
 
 func (c *Call) plan() *plan {
@@ -125,6 +127,9 @@ func (c *Call) plan() *plan {
 			continue
 		}
 		latest[t.PayloadType] = t
+		if static, ok := codec.Static(t.PayloadType); ok {
+			p.staticRate = max(p.staticRate, static.Info().SampleRate)
+		}
 	}
 	spare := uint8(127)
 	for _, t := range p.tracks {
@@ -151,7 +156,7 @@ func (p *plan) formats(tracks ...*Track) (formats []voxkeel.Format) {
 		switch t.Format.Kind {
 		case payload.Voice:
 			var ok bool
-			if f.Codec, ok = t.Format.Codec(); !ok {
+			if f.Codec, ok = t.Format.CodecBeside(p.staticRate); !ok {
 				f.Codec = t.Format.SilentCodec(t.usualTicks())
 			}
 		case payload.Digits:

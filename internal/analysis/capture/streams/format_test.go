@@ -53,6 +53,7 @@ func TestGuesses(t *testing.T) {
 		{"opus", 48000, 960, opusSpeech},
 		{"opus", 48000, 964, opusSpeech[:3]},
 		{"opus", 48000, 960, redundant(opusSpeech, 111, 960)},
+		{"x-voxkeel-opus", 8000, 160, opusSpeech},
 		{"PCMU", 8000, 160, redundant(speech, 0, 160)},
 		{"telephone-event", 0, 0, ct.Repeat([]byte{11, 10, 1, 64}, 6)},
 		{"AMR", 8000, 160, headed(noise(1, 33, 50), 0xf0, 0x3c)},
