@@ -50,7 +50,8 @@ func TestSimulateNamesWhatIsWrong(t *testing.T) {
 	inFolder(t, nil)
 	for flags, want := range map[string]string{
 		"--codec amr":                      "unknown codec",
-		"--fec some":                       "want auto, off, red or rs",
+		"--fec some":                       "want auto, off, red, rs or nack",
+		"--rate-control gcc":               "--rate-control: unknown rate control \"gcc\": want auto or tcp",
 		"--method n3":                      "want n2, n1, o1 or o2",
 		"--utility f4":                     "want f1, f2 or f3",
 		"--max-rate 160":                   "such as 160k",

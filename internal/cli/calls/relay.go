@@ -27,7 +27,6 @@ import (
 	"github.com/voxkeel/voxkeel/internal/cli/command"
 	"github.com/voxkeel/voxkeel/internal/cli/flags"
 	"github.com/voxkeel/voxkeel/internal/util/format"
-	"github.com/voxkeel/voxkeel/playout"
 )
 
 // No scraper needs longer, and an idle one must not keep a socket from the calls.
@@ -266,9 +265,7 @@ func (r *relayRun) newSession() func() voxkeel.SessionConfig {
 	shared, _ := r.session(offer.Cheapest(r.offer.Codecs))
 	return func() voxkeel.SessionConfig {
 		config := shared
-		if config.Receiver.Policy = nil; r.receiver.Policy != r.Cmd.Flag("policy").DefValue {
-			config.Receiver.Policy, _ = playout.Parse(r.receiver.Policy, config.Receiver.Profile)
-		}
+		config.Receiver.Policy = r.receiver.NewPolicy(config)
 		return config
 	}
 }

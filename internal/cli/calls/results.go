@@ -14,6 +14,7 @@ import (
 	"github.com/voxkeel/voxkeel/internal/analysis/report"
 	"github.com/voxkeel/voxkeel/internal/analysis/report/call"
 	"github.com/voxkeel/voxkeel/internal/analysis/wiretap"
+	"github.com/voxkeel/voxkeel/internal/call/offer"
 	"github.com/voxkeel/voxkeel/internal/call/phone"
 	"github.com/voxkeel/voxkeel/internal/call/phone/softphone"
 	"github.com/voxkeel/voxkeel/internal/call/sip"
@@ -66,7 +67,8 @@ func (c *activeCall) finish(dialog *sip.Dialog, cause error) error {
 			call.Fact("sent", "%s", record.Sent.describe()),
 		},
 	}
-	receiver, _ := c.receiver.Config() // it has been checked
+	session, _ := c.session(offer.Cheapest(c.offer.Codecs)) // it has been checked
+	receiver := session.Receiver
 	receiver.SampleRate = c.rate
 	failure := c.files.commit(&record, func(w io.Writer) error { return c.files.tap.WriteReport(w, receiver, about) })
 	if !errors.Is(cause, sip.ErrHungUp) && !errors.Is(cause, sip.ErrPeerHungUp) {

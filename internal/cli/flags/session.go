@@ -7,9 +7,11 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/internal/analysis/replay"
+	"github.com/voxkeel/voxkeel/internal/analysis/sim"
 	"github.com/voxkeel/voxkeel/internal/cli/command"
 	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
 	"github.com/voxkeel/voxkeel/internal/util/problem"
@@ -27,6 +29,8 @@ var flagOf = map[problem.Setting]string{
 type Receiver struct {
 	Policy, Profile, Conceal string
 	Base                     voxkeel.ReceiverConfig
+
+	policy *pflag.Flag
 }
 
 // Register adds all of the flags to a command.
@@ -47,6 +51,7 @@ func (f *Receiver) RegisterPlayout(cmd *cobra.Command) {
 	set.StringVar(&f.Conceal, "conceal", f.Base.Concealment.String(), "what fills a gap, by `NAME`: auto, silence, waveform or wsola")
 	set.DurationVar(&f.Base.MinDelay, "min-delay", 0, "least playout delay, such as 40ms")
 	set.DurationVar(&f.Base.MaxDelay, "max-delay", 0, "greatest playout delay; speech that is later is dropped (default none)")
+	f.policy = set.Lookup("policy")
 	Complete(cmd, "policy", playout.Names()...)
 	Complete(cmd, "profile", "conversation", "low-latency", "clear")
 	Complete(cmd, "conceal", "auto", "silence", "waveform", "wsola")
@@ -73,11 +78,13 @@ func (f *Receiver) Config() (config voxkeel.ReceiverConfig, err error) {
 
 var utilityNames = []string{quality.Interactive: "f1", quality.Echoing: "f2", quality.EchoFree: "f3"}
 
-// Sender sets up a [voxkeel.Sender].
+// Sender sets up a [voxkeel.Sender], and what a receiver does with its redundancy.
 type Sender struct {
-	FEC, Method, Utility string
-	minRate, maxRate     BitRate
-	sendSilence          bool
+	FEC, Method, Utility, RateControl string
+
+	minRate, maxRate      BitRate
+	sendSilence, playBest bool
+	utility               *pflag.Flag
 }
 
 // Register adds all of the flags to a command.
@@ -86,24 +93,36 @@ func (f *Sender) Register(cmd *cobra.Command) {
 	cmd.Flags().BoolVar(&f.sendSilence, "send-silence", false, "send pauses as audio, not as comfort noise")
 }
 
-// RegisterControl adds only the flags about the rate and the redundancy.
+// RegisterControl adds only the flags about the rate and the repair of loss.
 func (f *Sender) RegisterControl(cmd *cobra.Command) {
 	set := cmd.Flags()
-	set.StringVar(&f.FEC, "fec", voxkeel.FECAuto.String(), "the `KIND` of redundancy that loss may call for: auto, off, red or rs")
-	set.StringVar(&f.Method, "method", voxkeel.MethodN2.String(), "how redundancy and delay are chosen, by `NAME`: n2 (together), n1, o1 or o2")
-	set.StringVar(&f.Utility, "utility", utilityNames[0], "what delay costs in that choice, by `NAME`: f1 (quick turns), f2 (some echo) or f3 (no echo)")
-	set.Var(&f.maxRate, "max-rate", "greatest `RATE` in bits a second, with headers (default 160k)")
-	set.Var(&f.minRate, "min-rate", "`RATE` to keep whatever the loss, for a link whose loss is not congestion")
-	Complete(cmd, "fec", "auto", "off", "red", "rs")
+	set.StringVar(&f.FEC, "fec", voxkeel.FECAuto.String(), "the `KIND` of repair that loss may call for: auto, off, red (copies), rs (parity) or nack (resending)")
+	set.StringVar(&f.RateControl, "rate-control", voxkeel.RateControlAuto.String(),
+		"how the rate is found, by `NAME`: auto (measure the link and its queue) or tcp (take all loss for congestion)")
+	set.StringVar(&f.Method, "method", voxkeel.MethodN2.String(),
+		"how redundancy and delay are chosen, by `NAME`: n2 (together), or n1, o1 or o2, each with its own --policy")
+	set.StringVar(&f.Utility, "utility", utilityNames[0], "what delay costs in that choice, by `NAME`: f1 (quick turns), f2 (some echo) or f3 (no echo); "+
+		"unless given, n2 with --rate-control auto follows the listener's --profile")
+	set.Var(&f.maxRate, "max-rate", "greatest `RATE` in bits a second, with headers; loss with no queue may call for all of it (default 160k)")
+	set.Var(&f.minRate, "min-rate", "`RATE` to keep whatever the reports say, even on a link that seems full (default none)")
+	set.BoolVar(&f.playBest, "play-best", false, "play the best copy of a lost packet, not the first")
+	f.utility = set.Lookup("utility")
+	Complete(cmd, "fec", "auto", "off", "red", "rs", "nack")
+	Complete(cmd, "rate-control", "auto", "tcp")
 	Complete(cmd, "method", "n2", "n1", "o1", "o2")
 	Complete(cmd, "utility", utilityNames...)
 }
 
-// Config returns the settings for a call with that media, or a wrong call.
-func (f *Sender) Config(media voxkeel.Media) (voxkeel.SenderConfig, error) {
-	config := voxkeel.SenderConfig{Media: media, MinRate: int(f.minRate), MaxRate: int(f.maxRate), SendSilence: f.sendSilence}
+// config returns the settings for a call with that media, or a wrong call.
+func (f *Sender) config(media voxkeel.Media) (voxkeel.SenderConfig, error) {
+	config := voxkeel.SenderConfig{
+		Media: media, MinRate: int(f.minRate), MaxRate: int(f.maxRate), SendSilence: f.sendSilence, UseUtility: f.utility.Changed,
+	}
 	if err := config.FEC.UnmarshalText([]byte(f.FEC)); err != nil {
 		return config, command.WrongCall("--fec: %w", err)
+	}
+	if err := config.RateControl.UnmarshalText([]byte(f.RateControl)); err != nil {
+		return config, command.WrongCall("--rate-control: %w", err)
 	}
 	if err := config.Method.UnmarshalText([]byte(f.Method)); err != nil {
 		return config, command.WrongCall("--method: %w", err)
@@ -119,10 +138,27 @@ func (f *Sender) Config(media voxkeel.Media) (voxkeel.SenderConfig, error) {
 
 // Session returns the settings of both directions of a call with that media, or a wrong call.
 func Session(sender *Sender, receiver *Receiver, media voxkeel.Media) (config voxkeel.SessionConfig, err error) {
-	if config.Sender, err = sender.Config(media); err == nil {
-		config.Receiver, err = receiver.Config()
+	if config.Sender, err = sender.config(media); err != nil {
+		return config, err
 	}
-	return config, err
+	if config.Receiver, err = receiver.Config(); err != nil {
+		return config, err
+	}
+	config.Receiver.PlayBest, config.Receiver.Policy = sender.playBest, receiver.NewPolicy(config)
+	return config, nil
+}
+
+// NewPolicy returns a policy of its own for a session whose settings have been checked, or nil for the default.
+// The paper's methods come with the paper's policies, unless --policy is given.
+func (f *Receiver) NewPolicy(config voxkeel.SessionConfig) playout.Policy {
+	switch method := config.Sender.Method; {
+	case !f.policy.Changed && method != voxkeel.MethodN2:
+		return sim.PaperPolicy(method)
+	case f.Policy == f.policy.DefValue:
+		return nil
+	}
+	policy, _ := playout.Parse(f.Policy, config.Receiver.Profile)
+	return policy
 }
 
 // Fallback chooses how a call falls back on bundles.

@@ -13,7 +13,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/internal/analysis/report"
 	"github.com/voxkeel/voxkeel/internal/analysis/report/simulation"
 	"github.com/voxkeel/voxkeel/internal/analysis/sim"
@@ -38,7 +37,6 @@ type simulateRun struct {
 	speech, trace, codec string
 	wav, report, missed  string
 	duration             time.Duration
-	playBest             bool
 
 	config    sim.Config
 	codecRate int
@@ -81,7 +79,6 @@ The call then lasts until all of it has been heard.`,
 	set.Var(&r.outages, "outage", "cut the network at `START+LENGTH`, such as 20s+30s; may be repeated")
 	r.fallback.Register(cmd)
 	set.StringVar(&r.missed, "missed", "", "save what --backlog skip passes over to `FILE` (default NAME.missed.wav beside --wav, else missed.wav)")
-	set.BoolVar(&r.playBest, "play-best", false, "play the best copy of a lost packet, not the first")
 	r.receiver.Register(cmd)
 	set.Lookup("network-delay").Hidden = true // the sessions measure it
 	set.Lookup("rate").Usage = "sample rate of the audio, from 8000 to 48000 `HZ` (default the speech's)"
@@ -131,9 +128,6 @@ func (r *simulateRun) addEnds() error {
 		return err
 	}
 	talker.Sender = listener.Sender
-	if listener.Receiver.PlayBest = r.playBest; talker.Sender.Method != voxkeel.MethodN2 && !r.Given("policy") {
-		listener.Receiver.Policy = sim.PaperPolicy(talker.Sender.Method)
-	}
 	talker.Sender.Seed, listener.Sender.Seed = 2*r.channel.seed+1, 2*r.channel.seed+2
 	listener.Sender.SendSilence = false
 	return nil
