@@ -4,8 +4,11 @@ package opus
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"testing"
+
+	"github.com/voxkeel/voxkeel/codec"
 )
 
 func joined(steps []step) (pcm []int16) {
@@ -71,6 +74,27 @@ func TestOurFECHelpsLibopusFromTheLeastBitrateUp(t *testing.T) {
 					t.Errorf("%+v, %d ms: %.1f dB with FEC, %.1f dB without", config, ms, with, without)
 				}
 			}
+		}
+	}
+}
+
+func TestLibopusDecodesChangesOfRateBandwidthAndLength(t *testing.T) {
+	for _, rate := range sampleRates {
+		random := rand.New(rand.NewPCG(uint64(rate), 1))
+		e, pcm := openEncoder(t, Config{SampleRate: rate}), talk(rate, 24000)
+		var payloads [][]byte
+		for part := range slices.Chunk(pcm, rate*600/1000) {
+			bitrates := []int{minBitrate, 8000, 12000, 14000, 16000, 20000, defaultBitrate}
+			check(t, e.(codec.Tuner).Tune(bitrates[random.IntN(len(bitrates))], 0.1*float64(random.IntN(2))))
+			payloads = append(payloads, encodeAll(t, e, part, rate/50*(1+random.IntN(3)))...)
+		}
+		if changes := len(slices.CompactFunc(slices.Clone(payloads), sameBandwidth)) - 1; rate > 8000 && changes < 4 {
+			t.Errorf("%d Hz: the bandwidth changed only %d times", rate, changes)
+		}
+		steps := peerSteps(t, rate, payloads, nil)
+		follow(t, rate, steps)
+		if dB := delayedSNR(joined(steps), pcm, rate); !(dB >= leastCodingSNR) {
+			t.Errorf("%d Hz: an SNR of %.1f dB", rate, dB)
 		}
 	}
 }

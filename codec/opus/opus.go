@@ -26,9 +26,6 @@ const (
 	// defaultBitrate carries wideband speech with room for in-band FEC.
 	defaultBitrate = 32000
 
-	// Below minWidebandBitrate, libopus too gives up the band above 4 kHz.
-	minWidebandBitrate = 9000
-
 	// minFECBitrate is the least at which gopus sends in-band FEC at any loss.
 	minFECBitrate = 24000
 )

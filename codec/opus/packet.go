@@ -159,6 +159,12 @@ func (p packet) hasFEC() bool {
 	if p.toc>>3 >= firstCELTConfig || len(p.firstFrame) < 2 {
 		return false
 	}
-	activityFlags := max(1, int(p.frameDuration()/(20*time.Millisecond)))
-	return p.firstFrame[0]<<activityFlags&0x80 != 0
+	return p.firstFrame[0]<<p.activityFlags()&0x80 != 0
 }
+
+// endsInSpeech reads the last voice activity flag of a packet of one SILK frame.
+func (p packet) endsInSpeech() bool {
+	return len(p.firstFrame) > 0 && p.firstFrame[0]<<(p.activityFlags()-1)&0x80 != 0
+}
+
+func (p packet) activityFlags() int { return max(1, int(p.frameDuration()/(20*time.Millisecond))) }

@@ -64,7 +64,11 @@ type encoders struct {
 	expectedLoss float64
 	scratch      []byte
 	original     original
+	primary      []byte // the frame's own payload, if it is in the first codec
 }
+
+// A follower is an encoder whose copies must agree with the primary, as Opus's do in their bandwidth.
+type follower interface{ Follow(primary []byte) }
 
 // A voice is one codec. A codec with one rate uses one lane. Otherwise the
 // primary and each copy have their own, because an encoder's state follows one rate.
@@ -94,7 +98,7 @@ func newEncoders(codecs []Codec) encoders {
 
 // begin starts on the next frame.
 func (e *encoders) begin(pcm []int16) {
-	e.frame, e.pcm = e.frame+1, pcm
+	e.frame, e.pcm, e.primary = e.frame+1, pcm, e.original.payload
 	e.original.begin(pcm)
 }
 
@@ -133,6 +137,9 @@ func (e *encoders) encodeAfresh(v *voice, place int, coding adapt.Coding) (_ []b
 	if err := l.prepare(v.codec, coding.Bitrate, e.expectedLoss); err != nil {
 		return nil, fmt.Errorf("%s: %w", v.info.Name, err)
 	}
+	if f, ok := l.encoder.(follower); ok && place > 0 && coding.Codec == 0 {
+		f.Follow(e.primary)
+	}
 	if before := e.original.before; coding.Codec == 0 && l.frame < e.frame-1 && len(before) > 0 {
 		_, _ = l.encoder.Encode(e.scratch, before) // only to bring its state near the peer's decoder's
 	}
@@ -141,6 +148,9 @@ func (e *encoders) encodeAfresh(v *voice, place int, coding adapt.Coding) (_ []b
 		return nil, err
 	}
 	l.payload, l.frame = append(l.payload[:0], e.scratch[:n]...), e.frame
+	if place == 0 && coding.Codec == 0 {
+		e.primary = l.payload
+	}
 	return l.payload, nil
 }
 
