@@ -35,11 +35,15 @@ type Meter struct {
 	MostBehind   time.Duration
 	Redundancies []string
 
+	// Stopped is how long the circuit breaker has kept our audio stopped.
+	Stopped time.Duration
+
 	mean           rating.Mean
 	weight, jitter float64 // the samples of speech, and the jitter weighted by them
 	maxJitter      time.Duration
 
-	ratings, rates, allowed *report.Peaks
+	ratings, rates, allowed, link *report.Peaks
+	linkFound                     bool
 
 	longestWait atomic.Int64 // a time.Duration
 	mu          sync.Mutex
@@ -50,7 +54,7 @@ type Meter struct {
 func New() *Meter {
 	const points = 4000 // more than a screen has pixels
 	peaks := func() *report.Peaks { return report.NewPeaks(2*Interval, points) }
-	return &Meter{ratings: peaks(), rates: peaks(), allowed: peaks(), Redundancies: []string{}}
+	return &Meter{ratings: peaks(), rates: peaks(), allowed: peaks(), link: peaks(), Redundancies: []string{}}
 }
 
 // OnPacket is for [voxkeel.ReceiverConfig].
@@ -71,6 +75,9 @@ func (m *Meter) OnDigit(digit voxkeel.Digit) {
 func (m *Meter) Sample(now time.Time, stats live.Stats) {
 	heard := func(s live.Stats) int64 { return s.Receiver.JitterBufferEmittedCount + s.Receiver.ConcealedSamples }
 	weight := float64(heard(stats) - heard(m.Last))
+	if stats.Sender.Stopped {
+		m.Stopped += now.Sub(m.Began) - m.Elapsed
+	}
 	m.Last, m.Elapsed = stats, now.Sub(m.Began)
 	m.maxJitter, m.MostBehind = max(m.maxJitter, stats.Receiver.Jitter), max(m.MostBehind, stats.Fallback.Behind)
 	if weight > 0 && stats.Delay > 0 {
@@ -82,7 +89,11 @@ func (m *Meter) Sample(now time.Time, stats live.Stats) {
 	const kilo = 1000
 	m.rates.Add(m.Elapsed, float64(stats.Sender.Rate)/kilo)
 	m.allowed.Add(m.Elapsed, float64(stats.Sender.AllowedRate)/kilo)
-	redundant := stats.Sender.FEC != voxkeel.FECOff || stats.Sender.InBandFEC
+	if stats.Sender.LinkRate > 0 {
+		m.link.Add(m.Elapsed, float64(stats.Sender.LinkRate)/kilo)
+		m.linkFound = true
+	}
+	redundant := stats.Sender.FEC != voxkeel.FECOff || stats.Sender.InBandFEC || stats.Sender.Resending
 	if name := stats.Sender.Redundancy; redundant && !slices.Contains(m.Redundancies, name) && len(m.Redundancies) < maxRedundancies {
 		m.Redundancies = append(m.Redundancies, name)
 	}
@@ -105,13 +116,17 @@ func (m *Meter) Summary(rate int) replay.Summary {
 
 // Charts returns what a report cannot tell from the packets that arrived.
 func (m *Meter) Charts() []report.Part {
+	sent := []report.Series{
+		{Name: "with redundancy", Pen: report.Pen{Colour: report.Blue}, Peaks: m.rates, Hold: time.Second},
+		{Name: "allowed", Pen: report.Pen{Colour: report.Red, Dashed: true}, Peaks: m.allowed, Hold: time.Second},
+	}
+	if m.linkFound {
+		sent = append(sent, report.Series{Name: "the link's rate", Pen: report.Pen{Colour: report.Orange, Dashed: true}, Peaks: m.link, Hold: time.Second})
+	}
 	return []report.Part{
 		report.TimeChart{Title: "Rating during the call", Unit: "R", Top: 100, Low: true, Series: []report.Series{
 			{Name: "rating", Pen: report.Pen{Colour: report.Green}, Peaks: m.ratings, Hold: time.Second},
 		}},
-		report.TimeChart{Title: "What we sent", Unit: "kb/s", Low: true, Series: []report.Series{
-			{Name: "with redundancy", Pen: report.Pen{Colour: report.Blue}, Peaks: m.rates, Hold: time.Second},
-			{Name: "allowed", Pen: report.Pen{Colour: report.Red, Dashed: true}, Peaks: m.allowed, Hold: time.Second},
-		}},
+		report.TimeChart{Title: "What we sent", Unit: "kb/s", Low: true, Series: sent},
 	}
 }

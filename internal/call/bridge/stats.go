@@ -6,9 +6,9 @@ import (
 	"github.com/voxkeel/voxkeel/internal/audio/dsp"
 )
 
-// Counts add up over a call. All but Sent, SentBytes and RedundancyBytes are of what came from the peer.
+// Counts add up over a call. All but the first four are of what came from the peer.
 type Counts struct {
-	Sent, SentBytes, RedundancyBytes int64
+	Sent, Resent, SentBytes, RedundancyBytes int64
 
 	Received, Lost, Recovered, Late int64 // packets
 	Refused                         int64 // datagrams of strangers, or forged
@@ -34,6 +34,12 @@ type Stats struct {
 	Waiting  time.Duration // the audio in the buffer
 
 	Jitter, RoundTrip time.Duration
+
+	// These are as in [voxkeel.SenderStats], whose Codec is SentCodec here.
+	SentCodec              string
+	PacketTime, QueueDelay time.Duration
+	LinkRate               int
+	Stopped                bool
 }
 
 // Stats returns a side's figures so far.
@@ -50,6 +56,7 @@ func (p *port) stats() Stats {
 	stats := Stats{
 		Counts: Counts{
 			Sent:            s.Sender.PacketsSent,
+			Resent:          s.Sender.PacketsResent,
 			SentBytes:       s.Sender.BytesSent,
 			RedundancyBytes: s.Sender.RedundancyBytesSent,
 			Received:        before.Received + s.Receiver.PacketsReceived,
@@ -64,6 +71,7 @@ func (p *port) stats() Stats {
 		},
 		Codec: info.Name, Link: p.link, SRTP: p.terms != nil && p.terms.Peer.Suite != "", Buffered: p.player.playing(),
 		Jitter: s.Receiver.Jitter, RoundTrip: s.Sender.RoundTrip,
+		SentCodec: s.Sender.Codec, PacketTime: s.Sender.PacketTime, QueueDelay: s.Sender.QueueDelay, LinkRate: s.Sender.LinkRate, Stopped: s.Sender.Stopped,
 	}
 	if stats.Buffered {
 		stats.Delay, stats.Rating, stats.Waiting = s.Receiver.Delay, s.Rating, s.Receiver.Buffered

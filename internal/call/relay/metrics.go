@@ -21,7 +21,8 @@ var legCounts = [...]struct {
 	of         func(*bridge.Counts) float64
 }{
 	{"packets_sent_total", "RTP packets sent to a side.", func(c *bridge.Counts) float64 { return float64(c.Sent) }},
-	{"bytes_sent_total", "Their bytes, with all headers.", func(c *bridge.Counts) float64 { return float64(c.SentBytes) }},
+	{"packets_resent_total", "Those packets that were sent again on request.", func(c *bridge.Counts) float64 { return float64(c.Resent) }},
+	{"bytes_sent_total", "The bytes of the packets sent, with all headers.", func(c *bridge.Counts) float64 { return float64(c.SentBytes) }},
 	{"redundancy_bytes_sent_total", "Those bytes that were redundancy.", func(c *bridge.Counts) float64 { return float64(c.RedundancyBytes) }},
 	{"packets_received_total", "RTP packets received from a side.", func(c *bridge.Counts) float64 { return float64(c.Received) }},
 	{"packets_lost_total", "Packets from a side that did not arrive.", func(c *bridge.Counts) float64 { return float64(c.Lost) }},
@@ -36,7 +37,8 @@ type metrics struct {
 	calls                   *prometheus.CounterVec
 	forbidden, unsent, busy prometheus.Counter
 	inBundles               prometheus.Gauge
-	lateness, rating        prometheus.Histogram
+	stops                   prometheus.Counter
+	lateness, rating, queue prometheus.Histogram
 	legs                    [len(legCounts)][2]prometheus.Counter
 }
 
@@ -65,6 +67,8 @@ func newMetrics(r *Relay) *metrics {
 	m.busy = counter("busy_seconds_total", "Time that the loops spent moving audio.").WithLabelValues()
 	m.lateness = histogram("send_lateness_seconds", "How long after its turn, or its arrival if it is not buffered, a packet was sent.",
 		0.001, 0.002, 0.003, 0.004, 0.005, 0.01, 0.02, 0.05, 0.1)
+	m.stops = counter("circuit_breaks_total", "Times that the circuit breaker (RFC 8083) stopped the audio to a peer.").WithLabelValues()
+	m.queue = histogram("queue_delay_seconds", "How long packets wait for the link, as each call finds once a second.", 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1)
 	// The bounds of G.109's classes of satisfaction.
 	m.rating = histogram("r_factor", "The E-model's rating of each buffered direction, as its call ended.", 50, 60, 70, 80, 90)
 	for i, count := range legCounts {
@@ -87,9 +91,17 @@ func (m *metrics) ended(r *Record) {
 // account adds to the metrics what the party's leg has done since it last did. A loss that is undone by a straggler is not taken back.
 func (p *party) account(b *bridge.Bridge) {
 	p.followFallback(b)
-	counts := b.Stats(p.side).Counts
+	stats := b.Stats(p.side)
+	if stats.Link {
+		p.relay.metrics.queue.Observe(stats.QueueDelay.Seconds())
+	}
+	if stats.Stopped && !p.stopped {
+		p.relay.metrics.stops.Inc()
+		p.record.leg(p.side).Stops++
+	}
+	p.stopped = stats.Stopped
 	for i, count := range legCounts {
-		if more := count.of(&counts) - p.counted[i]; more > 0 {
+		if more := count.of(&stats.Counts) - p.counted[i]; more > 0 {
 			p.relay.metrics.legs[i][p.side].Add(more)
 			p.counted[i] += more
 		}

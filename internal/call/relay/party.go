@@ -37,8 +37,8 @@ type party struct {
 	bundles fallback.Address // ours
 
 	// What the metrics have been told. The loop's lock guards it.
-	counted   [len(legCounts)]float64
-	inBundles bool
+	counted            [len(legCounts)]float64
+	inBundles, stopped bool
 
 	negotiator *offer.Negotiator
 	offered    offer.Negotiator  // as it was at our last offer

@@ -46,6 +46,14 @@ type Leg struct {
 	Sent       int64   `json:"packets_sent"`
 	Redundancy float64 `json:"redundancy_percent"` // of the bytes sent
 	RoundTrip  float64 `json:"round_trip_ms"`
+	Resent     int64   `json:"packets_resent"`
+	Stops      int     `json:"circuit_breaks"` // how often the circuit breaker stopped the audio
+
+	// These are as the call ended. LinkRate is absent unless the link was found full.
+	SentCodec  string  `json:"sent_codec,omitempty"`
+	PacketTime float64 `json:"packet_time_ms"`
+	LinkRate   int     `json:"link_rate_bps,omitempty"`
+	QueueDelay float64 `json:"queue_delay_ms"`
 
 	Received  int64   `json:"packets_received"`
 	Lost      int64   `json:"packets_lost"`
@@ -90,6 +98,8 @@ func (r *Record) describe(b *bridge.Bridge) {
 		l, s := r.leg(side), b.Stats(side)
 		l.Codec, l.Link, l.SRTP = s.Codec, s.Link, s.SRTP
 		l.Sent, l.Redundancy, l.RoundTrip = s.Sent, percent(s.RedundancyBytes, s.SentBytes), milliseconds(s.RoundTrip)
+		l.Resent, l.SentCodec, l.PacketTime = s.Resent, s.SentCodec, milliseconds(s.PacketTime)
+		l.LinkRate, l.QueueDelay = s.LinkRate, milliseconds(s.QueueDelay)
 		l.Received, l.Lost, l.Recovered, l.Late, l.Refused = s.Received, s.Lost, s.Recovered, s.Late, s.Refused
 		if l.Jitter, l.Digits = milliseconds(s.Jitter), s.Digits; s.Buffered {
 			l.Playout = &Playout{milliseconds(s.Delay), milliseconds(s.Concealed), percent(s.Unchanged, s.Unchanged+s.Remade), rounded(s.Rating)}

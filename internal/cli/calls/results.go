@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/codec"
 	"github.com/voxkeel/voxkeel/internal/analysis/report"
 	"github.com/voxkeel/voxkeel/internal/analysis/report/call"
@@ -54,6 +55,14 @@ type sentRecord struct {
 	Loss       *float64 `json:"loss_percent"` // null if the peer has not said
 	RoundTrip  *float64 `json:"round_trip_ms"`
 	PeerRating *float64 `json:"peer_r"`
+
+	RateControl string  `json:"rate_control"`
+	Codec       string  `json:"codec"` // at the end, as are the next three
+	PacketTime  float64 `json:"packet_time_ms"`
+	LinkRate    *int    `json:"link_rate_bps"` // null unless the link was found full
+	QueueDelay  float64 `json:"queue_delay_ms"`
+	Resent      int64   `json:"packets_resent"`
+	Stopped     float64 `json:"stopped_s"` // by the circuit breaker
 }
 
 // finish completes the files and prints the summary of a call that ended for a cause.
@@ -66,6 +75,9 @@ func (c *activeCall) finish(dialog *sip.Dialog, cause error) error {
 			call.Fact("as heard live", "%.1f%% concealed, %.0f ms from mouth to ear", record.Concealment, record.MouthToEar),
 			call.Fact("sent", "%s", record.Sent.describe()),
 		},
+	}
+	if link := record.Sent.describeLink(); link != "" {
+		about.Facts = append(about.Facts, call.Fact("link", "%s", link))
 	}
 	session, _ := c.session(offer.Cheapest(c.offer.Codecs)) // it has been checked
 	receiver := session.Receiver
@@ -94,7 +106,12 @@ func (c *activeCall) summary(dialog *sip.Dialog, cause error) callRecord {
 		Sent: sentRecord{
 			Packets: sender.PacketsSent, Bytes: sender.BytesSent, Redundancy: sender.Redundancy,
 			Used: c.meter.Redundancies, Share: format.PercentOf(sender.RedundancyBytesSent, sender.BytesSent),
+			RateControl: c.sender.RateControl, Codec: sender.Codec, PacketTime: format.Milliseconds(sender.PacketTime),
+			QueueDelay: format.Milliseconds(sender.QueueDelay), Resent: sender.PacketsResent, Stopped: format.Seconds(c.meter.Stopped),
 		},
+	}
+	if sender.LinkRate > 0 {
+		r.Sent.LinkRate = &sender.LinkRate
 	}
 	if !sender.LastReport.IsZero() {
 		r.Sent.Loss = new(format.Percent(sender.Loss))
@@ -110,6 +127,9 @@ func (c *activeCall) summary(dialog *sip.Dialog, cause error) callRecord {
 
 func (s sentRecord) describe() string {
 	text := format.Count(s.Packets, "packet")
+	if s.Resent > 0 {
+		text += fmt.Sprintf(" (%d resent)", s.Resent)
+	}
 	if s.Loss != nil {
 		text += fmt.Sprintf(", %.1f%% lost", *s.Loss)
 	}
@@ -122,6 +142,21 @@ func (s sentRecord) describe() string {
 	return text
 }
 
+// describeLink says what held the rate down, if anything did.
+func (s sentRecord) describeLink() string {
+	var parts []string
+	if s.Stopped > 0 {
+		parts = append(parts, fmt.Sprintf("OUR AUDIO WAS STOPPED for %.0f s by the circuit breaker", s.Stopped))
+	}
+	if s.LinkRate != nil {
+		parts = append(parts, fmt.Sprintf("full at %.0f kb/s; %s and a queue of %.0f ms at the end", float64(*s.LinkRate)/1000, s.Codec, s.QueueDelay))
+	}
+	if s.RateControl == voxkeel.RateControlTCP.String() {
+		parts = append(parts, "rate by the TCP equation")
+	}
+	return strings.Join(parts, "; ")
+}
+
 func (r callRecord) printRows(w io.Writer) {
 	fmt.Fprintf(w, "call\t%s over %s\n", format.Printable(r.Peer), strings.ToUpper(r.Transport))
 	fmt.Fprintf(w, "length\t%.1f s; %s\n", r.Duration, format.Printable(r.Ended))
@@ -131,6 +166,9 @@ func (r callRecord) printRows(w io.Writer) {
 		fmt.Fprintf(w, "refused\t%s, not the peer's\n", format.Count(r.Refused, "packet"))
 	}
 	fmt.Fprintf(w, "sent\t%s\n", r.Sent.describe())
+	if link := r.Sent.describeLink(); link != "" {
+		fmt.Fprintf(w, "link\t%s\n", link)
+	}
 	switch used := r.Sent.Used; {
 	case len(used) == 0:
 		fmt.Fprintf(w, "redundancy\tnone\n")
@@ -180,6 +218,9 @@ func statusLine(elapsed time.Duration, stats live.Stats, state *phone.State, mut
 	case silence > silentAfter:
 		parts = append(parts, fmt.Sprintf("NOTHING HEARD FOR %.0f s", silence.Seconds()))
 	}
+	if stats.Sender.Stopped {
+		parts = append(parts, "OUR AUDIO IS STOPPED")
+	}
 	if stats.Fallback.Behind > 0 {
 		parts = append(parts, fmt.Sprintf("%.0f s behind", stats.Fallback.Behind.Seconds()))
 	}
@@ -196,7 +237,10 @@ func statusLine(elapsed time.Duration, stats live.Stats, state *phone.State, mut
 	} else {
 		parts = append(parts, "no audio yet")
 	}
-	if parts = append(parts, "redundancy "+stats.Sender.Redundancy, stats.Sender.Codec); state.Peer.Suite != "" {
+	if parts = append(parts, "redundancy "+stats.Sender.Redundancy, stats.Sender.Codec); stats.Sender.LinkRate > 0 {
+		parts = append(parts, fmt.Sprintf("link %.0fk  queue %d ms", float64(stats.Sender.LinkRate)/1000, stats.Sender.QueueDelay.Milliseconds()))
+	}
+	if state.Peer.Suite != "" {
 		parts = append(parts, "SRTP")
 	}
 	return strings.Join(parts, "  ")

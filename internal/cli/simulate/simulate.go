@@ -13,6 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/internal/analysis/report"
 	"github.com/voxkeel/voxkeel/internal/analysis/report/simulation"
 	"github.com/voxkeel/voxkeel/internal/analysis/sim"
@@ -212,6 +213,7 @@ func (r *simulateRun) play() error {
 	}
 	result.Network, result.Codec, result.DTN = r.network, strings.ToLower(r.codec), r.fallback.Mode
 	result.FEC, result.Method, result.Utility = r.sender.FEC, r.sender.Method, r.sender.Utility
+	result.RateControl, result.DelayCost = r.sender.RateControl, r.delayCost()
 	result.WAV, result.Report = r.wav, r.report
 	if err := r.saveMissed(call, rate, result); err != nil {
 		return err
@@ -223,6 +225,14 @@ func (r *simulateRun) play() error {
 		return err
 	}
 	return r.Print(result, func(w io.Writer) { printResult(w, result) }, r.wav, r.report)
+}
+
+// delayCost names what the talker prices delay by.
+func (r *simulateRun) delayCost() string {
+	if s := r.config.Talker.Sender; s.UseUtility || s.Method != voxkeel.MethodN2 || s.RateControl == voxkeel.RateControlTCP {
+		return r.sender.Utility
+	}
+	return r.config.Listener.Receiver.Profile.String()
 }
 
 // saveMissed writes the speech that --backlog skip passed over, if there is any.

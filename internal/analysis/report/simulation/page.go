@@ -26,13 +26,18 @@ type charts struct {
 	allowed, scheme, sent *report.Peaks
 	loss, concealed       *report.Peaks
 	delay, asked          *report.Peaks
+	link, queue           *report.Peaks
 	inBundles             []BundlePeriod
 	last                  sim.Sample
+
+	linkRate               int // as last found
+	samples                int
+	queueSum, longestQueue time.Duration
 }
 
 func newCharts() *charts {
 	c := &charts{inBundles: []BundlePeriod{}}
-	for _, peaks := range []**report.Peaks{&c.allowed, &c.scheme, &c.sent, &c.loss, &c.concealed, &c.delay, &c.asked} {
+	for _, peaks := range []**report.Peaks{&c.allowed, &c.scheme, &c.sent, &c.loss, &c.concealed, &c.delay, &c.asked, &c.link, &c.queue} {
 		*peaks = report.NewPeaks(sim.SampleInterval, chartPoints)
 	}
 	return c
@@ -48,6 +53,12 @@ func (c *charts) add(s sim.Sample) {
 	c.concealed.Add(at, format.Percent(s.Listener.Concealed))
 	c.delay.Add(at, format.Milliseconds(s.Listener.Delay))
 	c.asked.Add(at, format.Milliseconds(s.Talker.PlayoutDelay))
+	c.queue.Add(at, format.Milliseconds(s.Talker.QueueDelay))
+	c.samples, c.queueSum, c.longestQueue = c.samples+1, c.queueSum+s.Talker.QueueDelay, max(c.longestQueue, s.Talker.QueueDelay)
+	if s.Talker.LinkRate > 0 {
+		c.linkRate = s.Talker.LinkRate
+		c.link.Add(at, float64(c.linkRate)/kilo)
+	}
 	was, is := c.last.Sending.Cause != fallback.Live, s.Sending.Cause != fallback.Live
 	if is && !was {
 		c.inBundles = append(c.inBundles, BundlePeriod{Start: format.Seconds(s.At), Cause: s.Sending.Cause.String()})
@@ -66,21 +77,26 @@ func (r *Result) Page() report.Page {
 	}
 	sent, allowed := line("sent", report.Grey, c.sent), line("allowed", report.Red, c.allowed)
 	sent.Filled, allowed.Dashed = true, true
+	rates := []report.Series{sent, allowed, line("scheme", report.Blue, c.scheme)}
+	delays := []report.Series{line("mouth to ear", report.Purple, c.delay), line("wait that the sender asks for", report.Teal, c.asked)}
+	if r.LinkRate != nil {
+		rates = append(rates, line("the link's rate", report.Orange, c.link))
+		delays = append(delays, line("the link's queue", report.Orange, c.queue))
+	}
 	return report.Page{
 		Title:    "A simulated call",
-		Subtitle: fmt.Sprintf("codec %s, FEC %s, method %s, utility %s", r.Codec, r.FEC, r.Method, r.Utility),
+		Subtitle: fmt.Sprintf("codec %s, FEC %s, rate control %s, method %s, delay priced by %s", r.Codec, r.FEC, r.RateControl, r.Method, r.DelayCost),
 		Sections: []report.Section{
 			{Parts: []report.Part{r.verdict(), report.Table{Title: "The call", Rows: r.Rows()}}},
 			{Heading: "Over time", Parts: []report.Part{
-				report.TimeChart{Title: "Rate and scheme", Unit: "kb/s", Lanes: schemeLanes(r.spells),
-					Series: []report.Series{sent, allowed, line("scheme", report.Blue, c.scheme)}},
+				report.TimeChart{Title: "Rate and scheme", Unit: "kb/s", Lanes: schemeLanes(r.spells), Series: rates},
 				report.TimeChart{Title: "Loss", Unit: "%", Low: true,
 					Series: []report.Series{line("on the path", report.Orange, c.loss), line("after repair", report.Green, c.concealed)}},
-				report.TimeChart{Title: "Delay", Unit: "ms", Low: true, Lanes: r.bundleLanes(),
-					Series: []report.Series{line("mouth to ear", report.Purple, c.delay), line("wait that the sender asks for", report.Teal, c.asked)}},
+				report.TimeChart{Title: "Delay", Unit: "ms", Low: true, Lanes: r.bundleLanes(), Series: delays},
 			}},
 			{Parts: []report.Part{r.schemeTable(), report.Note(
-				"A copy is named by how many packets later it travels, and its codec. rs(n,k) is a Reed-Solomon code with n−k parity blocks for k packets.")}},
+				"A copy is named by how many packets later it travels, and its codec. rs(n,k) is a Reed-Solomon code with n−k parity blocks for k packets. " +
+					"With nack, the listener asks for lost packets again. A codec with a time, such as 60ms, is sent in packets of that length.")}},
 		},
 	}
 }

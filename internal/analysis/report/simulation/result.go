@@ -4,6 +4,7 @@ package simulation
 import (
 	"context"
 	"fmt"
+	"time"
 
 	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/internal/analysis/report"
@@ -23,6 +24,9 @@ type Result struct {
 	Utility  string  `json:"utility"`
 	Duration float64 `json:"duration_s"`
 
+	RateControl string `json:"rate_control"`
+	DelayCost   string `json:"delay_cost"` // the utility, or the profile that took its place
+
 	Packets     int64   `json:"packets"`
 	Lost        int64   `json:"lost"`
 	Loss        float64 `json:"loss_percent"`
@@ -36,6 +40,12 @@ type Result struct {
 	MouthToEar float64  `json:"mouth_to_ear_ms"`
 	R          *float64 `json:"r"` // null with no speech to rate
 	MOS        *float64 `json:"mos"`
+
+	Resent        int64   `json:"packets_resent"`
+	PacketTime    float64 `json:"packet_time_ms"` // at the end
+	LinkRate      *int    `json:"link_rate_bps"`  // as last found; null unless the link was found full
+	QueueDelay    float64 `json:"queue_delay_ms"`
+	MaxQueueDelay float64 `json:"max_queue_delay_ms"`
 
 	DTN          string         `json:"dtn"`
 	Speech       float64        `json:"speech_ms"`
@@ -91,6 +101,11 @@ func Run(ctx context.Context, config sim.Config) (*sim.Call, *Result, error) {
 		Speech: format.Milliseconds(s.Speech.Spoken), SpeechLost: format.Milliseconds(s.Speech.Lost()),
 		LongestDelay: format.Milliseconds(s.Speech.LongestDelay), FinalDelay: format.Milliseconds(s.FinalDelay),
 		Switches: s.Sending.Switches, Bundles: charts.inBundles, charts: charts, spells: s.Schemes,
+		Resent: s.Talker.PacketsResent, PacketTime: format.Milliseconds(s.Talker.PacketTime),
+		QueueDelay: format.Milliseconds(charts.queueSum / time.Duration(charts.samples)), MaxQueueDelay: format.Milliseconds(charts.longestQueue),
+	}
+	if charts.linkRate > 0 {
+		r.LinkRate = &charts.linkRate
 	}
 	if heard.JitterBufferEmittedCount > 0 {
 		r.R, r.MOS = new(format.Round(s.Rating)), new(format.Round(quality.MOS(s.Rating)))
@@ -107,6 +122,13 @@ func (r *Result) Rows() []report.Row {
 		call.Fact("network", "%s", format.Printable(r.Network)),
 		call.Fact("sent", "%s in %.1f s, at %.1f kb/s on average, %.0f%% of it redundancy", format.Count(r.Packets, "packet"), r.Duration, float64(r.MeanRate)/1000, r.Redundancy),
 		call.Fact("scheme", "%s", r.usualScheme()),
+	}
+	if r.Resent > 0 {
+		rows = append(rows, call.Fact("resent", "%s, on request", format.Count(r.Resent, "packet")))
+	}
+	if r.LinkRate != nil {
+		rows = append(rows, call.Fact("link", "found full at %.1f kb/s, with a queue of %.0f ms on average and %s at most",
+			float64(*r.LinkRate)/1000, r.QueueDelay, shortOrLong(r.MaxQueueDelay)))
 	}
 	if len(r.Bundles) > 0 {
 		rows = append(rows, call.Fact("in bundles", "%s", r.describeBundles()))
