@@ -175,7 +175,7 @@ func (c ReceiverConfig) internal() (receive.Config, error) {
 	if c.Policy == nil {
 		c.Policy = playout.Auto(c.Profile)
 	}
-	config := receive.Config{Formats: append(formatList(c.Formats), c.deprecatedFormats()...), Engine: engine.Config{
+	config := receive.Config{Formats: append(formatList(c.Formats), c.deprecatedFormats()...), Profile: c.Profile, Engine: engine.Config{
 		Rate: dsp.Rate(c.SampleRate), Policy: c.Policy, MinDelay: c.MinDelay, MaxDelay: c.MaxDelay,
 		NetworkDelay: c.NetworkDelay, Method: dsp.Method(c.Concealment), PlayBest: c.PlayBest,
 	}}

@@ -57,7 +57,7 @@ func (s *Sender) Write(now time.Time, pcm []int16) error { return s.core.Write(n
 
 // Next returns the next RTP packet to send, or false if there is none. The
 // packet is valid until the next Write.
-func (s *Sender) Next() ([]byte, bool) { return s.core.Stream.Outbox.Take() }
+func (s *Sender) Next() ([]byte, bool) { return s.core.Next() }
 
 // SendDigit queues a key: 0 to 9, *, # or A to D. It takes the place of the
 // audio written meanwhile, for a duration of 40 ms to 10 s; zero means 100 ms.

@@ -108,11 +108,13 @@ type SenderStats struct {
 	RedundancyBytesSent int64
 
 	// Codec names the codec in use, with its rate if it has several: "PCMU", "opus 24k".
+	// Packets that are longer than agreed add their length: "GSM 60ms".
 	Codec string
 
 	// Redundancy describes the redundancy in use: "none", "in-band", a
 	// Reed-Solomon code such as "rs(3,2)", or copies by how many packets later
-	// they travel, such as "red +1 GSM, +3 PCMU". It is for people to read: a program has FEC and InBandFEC.
+	// they travel, such as "red +1 GSM, +3 PCMU". Resending is "nack", alone or after
+	// those. It is for people to read: a program has FEC, InBandFEC and Resending.
 	Redundancy string
 
 	// Rate is what those take during speech, and AllowedRate what congestion control allows.
@@ -163,24 +165,33 @@ func senderStatsOf(s *send.Sender) SenderStats {
 	} else if len(plan.Sent()) > 0 {
 		fec = FECRED
 	}
+	codecName, link := s.CodingName(plan.Primary), s.Control.Link
+	if length := s.Control.PacketTime(); length != s.Config().Media.PacketTime {
+		codecName += " " + length.String()
+	}
 	return SenderStats{
 		SSRC:                s.Stream.SSRC,
 		PacketsSent:         s.Stream.Packets,
 		BytesSent:           s.Stream.WireBytes,
 		RedundancyBytesSent: s.Stream.RedundancyBytes,
-		Codec:               s.CodingName(plan.Primary),
+		Codec:               codecName,
 		Redundancy:          plan.Redundancy(s.CodingName),
 		Rate:                s.Control.Cost(),
-		AllowedRate:         s.Control.Allowed(),
+		AllowedRate:         link.Allowed(),
 		PlayoutDelay:        s.Control.Wait().Delay,
 		Loss:                s.Control.Loss(),
 		ResidualLoss:        plan.Residual,
-		RoundTrip:           s.Control.RoundTrip(),
+		RoundTrip:           link.RoundTrip(),
 		PeerRating:          s.PeerRating,
 		LastReport:          s.LastReport,
 		FEC:                 fec,
 		InBandFEC:           plan.InBand,
-		PacketTime:          s.Config().Media.PacketTime,
+		PacketTime:          s.Control.PacketTime(),
+		Resending:           plan.Resend,
+		PacketsResent:       s.Stream.Resent,
+		LinkRate:            link.Capacity(),
+		QueueDelay:          link.Queue(),
+		Stopped:             s.Stream.Stopped,
 	}
 }
 

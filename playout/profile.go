@@ -2,10 +2,9 @@ package playout
 
 import (
 	"fmt"
-	"sync"
 	"time"
 
-	"github.com/voxkeel/voxkeel/quality"
+	"github.com/voxkeel/voxkeel/internal/audio/delaycost"
 )
 
 // A Profile says what delay costs. The zero Profile is [Conversation].
@@ -49,51 +48,13 @@ func (p *Profile) UnmarshalText(name []byte) error {
 
 func (p Profile) known() bool { return p >= 0 && int(p) < len(profileNames) }
 
-// These say what a profile prefers, so no trace can fit them.
-const (
-	// An agent's reply is late by every millisecond, not only by those that a
-	// person would notice. In points of R for each second.
-	agentCost = 230.0
-
-	// A recording is hardly hurt by delay; this share of G.107's cost keeps
-	// it from growing for no gain.
-	recordingShare = 0.25
-)
-
 // cost returns the points of R that a mouth-to-ear delay takes.
-func (p Profile) cost(delay time.Duration) float64 {
-	table := delayImpairments()
-	impairment := table[min(max(0, int(delay/delayStep)), len(table)-1)]
-	switch p {
-	case LowLatency:
-		return impairment + agentCost*delay.Seconds()
-	case Clear:
-		return recordingShare * impairment
-	default:
-		return impairment
-	}
-}
+func (p Profile) cost(delay time.Duration) float64 { return delaycost.Profile(p).Of(delay) }
 
 // grace returns how long an excess of delay is worth keeping, in the hope of a pause.
 func (p Profile) grace() time.Duration {
 	if p == Clear {
-		return pauseWait * (1 / recordingShare)
+		return pauseWait * (1 / delaycost.RecordingShare)
 	}
 	return pauseWait
 }
-
-// delayImpairments tabulates Id in steps of delayStep. Past its range,
-// G.107's curve flattens as though no delay could be worse; the table goes on
-// at the slope that it had there.
-var delayImpairments = sync.OnceValue(func() []float64 {
-	const modelled = int(longestModelled / delayStep)
-	table := make([]float64, 4*time.Second/delayStep)
-	for i := range table {
-		if i <= modelled {
-			table[i] = quality.Call{Delay: time.Duration(i) * delayStep}.DelayImpairment()
-		} else {
-			table[i] = 2*table[i-1] - table[i-2]
-		}
-	}
-	return table
-})

@@ -1,12 +1,7 @@
 package playout
 
-import "time"
-
 // The constants that a specification or a paper gives. They are not ours to tune.
 const (
-	// ITU-T G.107 models delays up to this.
-	longestModelled = 500 * time.Millisecond
-
 	// RFC 3550, section 6.4.1, smooths the jitter by this weight.
 	jitterAlpha = 15.0 / 16
 

@@ -103,6 +103,7 @@ func (r *Receiver) admit(at time.Duration, datagram []byte, mode Mode) (timeline
 	}
 	h := &r.packet.Header
 	p := Packet{Header: timeline.Header{SSRC: h.SSRC, Sequence: h.SequenceNumber, Timestamp: h.Timestamp, Marker: h.Marker, Stored: mode == Stored}}
+	p.Resent = r.Missing.Answers(at, h.SSRC, h.SequenceNumber)
 	f, known := r.find(primary.PayloadType)
 	if !known || f.Kind == payloadtype.Redundancy || f.Kind == payloadtype.Parity {
 		// Its sequence number must not be missed: it may be a keep-alive.
@@ -141,8 +142,9 @@ func (r *Receiver) place(at time.Duration, p Packet, payload engine.Payload, mod
 		var place timeline.Placement
 		place, verdict = r.Engine.Timeline().Place(at, p.Header)
 		p.Overtaken, p.Aside = place.Reordered, verdict == timeline.Foreign && p.Format.Kind == payloadtype.Digits && len(p.Payload) > 0
-	} else {
-		verdict = r.Engine.Add(at, p.Header, payload)
+	} else if verdict = r.Engine.Add(at, p.Header, payload); verdict == timeline.Placed {
+		start, timed := r.Engine.Placed()
+		r.Missing.Arrived(at, p.Header, start, timed)
 	}
 	if r.config.OnPlaced != nil && (verdict == timeline.Placed || p.Aside) {
 		r.config.OnPlaced(p)
@@ -211,7 +213,7 @@ func (r *Receiver) repair(at time.Duration, h timeline.Header, primary fec.Block
 	r.restorer.Add(h.SSRC, fec.Packet{Sequence: h.Sequence, Timestamp: h.Timestamp, PayloadType: primary.PayloadType, Marker: h.Marker, Payload: primary.Payload})
 	for _, block := range redundant {
 		if f, known := r.find(block.PayloadType); known && f.Kind == payloadtype.Parity {
-			r.Engine.ParityArrived(at)
+			r.Engine.ExpectRepair(at)
 			_ = r.restorer.AddParity(block.Payload)
 		}
 	}

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/voxkeel/voxkeel/internal/receive/nack"
+
 	"github.com/pion/rtp"
 
 	"github.com/voxkeel/voxkeel/internal/receive/digits"
@@ -27,6 +29,7 @@ const longestHint = time.Hour
 type Config struct {
 	Engine  engine.Config // without OnFate
 	Formats payloadtype.List
+	Profile playout.Profile // for the sender to know
 
 	// Each callback may be nil. The times in what it is given are counted from origin.
 	OnDigit  func(origin time.Time, d digits.Digit)
@@ -36,9 +39,10 @@ type Config struct {
 
 // A Receiver does no I/O, and is not safe for concurrent use.
 type Receiver struct {
-	Engine *engine.Engine
-	Clock  stopwatch.Stopwatch
-	Digits digits.Tracker
+	Engine  *engine.Engine
+	Clock   stopwatch.Stopwatch
+	Digits  digits.Tracker
+	Missing nack.Tracker
 
 	Received, Duplicated, Rejected int64 // packets
 	ClockRate                      int   // of the latest audio

@@ -48,7 +48,7 @@ type Config struct {
 // parts returns the settings of the stream and of its controller.
 func (c Config) parts() (transmit.Config, adapt.Config, error) {
 	m := c.Media
-	codecs, ladder, err := m.codecs()
+	codecs, fixed, err := m.codecs()
 	if err != nil {
 		return transmit.Config{}, adapt.Config{}, err
 	}
@@ -65,8 +65,9 @@ func (c Config) parts() (transmit.Config, adapt.Config, error) {
 	if !c.SendSilence {
 		stream.Noise = m.Formats.Find(payloadtype.Noise, clockRate).PayloadType
 	}
-	means := adapt.Means{Ladder: ladder, PacketTime: m.PacketTime, Headers: c.Overhead + transmit.HeaderBytes}
-	means.InBand = m.InBandFEC && ladder.Continuous && c.InBand
+	stream.Resend = c.Resend && !c.TCPFriendly && (m.Voxkeel || m.NACK)
+	means := adapt.Means{Ladder: c.ladder(codecs, 0, fixed, m.PacketTime), PacketTime: m.PacketTime, Headers: c.Overhead + transmit.HeaderBytes, Resend: stream.Resend}
+	means.InBand = m.InBandFEC && means.Ladder.Continuous && c.InBand
 	if stream.RED != 0 && c.Copies {
 		// Other software is only sure to take one copy.
 		if means.Copies = 1; m.Voxkeel {
@@ -79,24 +80,59 @@ func (c Config) parts() (transmit.Config, adapt.Config, error) {
 	}
 	control := adapt.Config{
 		Means: means, Method: c.Method, Utility: c.Utility, Voxkeel: m.Voxkeel,
+		Narrow: c.narrow(means, codecs, fixed), TCPFriendly: c.TCPFriendly, UseUtility: c.UseUtility,
 		MinRate: c.MinRate, MaxRate: cmp.Or(c.MaxRate, max(defaultMaxRate, c.MinRate, means.Plain())),
 	}
-	if control.MaxRate < means.Floor() {
-		return stream, control, problem.Errorf("%v of %d is under the %d bits a second that the cheapest codec needs with its headers", problem.Setting("MaxRate"), c.MaxRate, means.Floor())
+	if control.MaxRate < control.Floor() {
+		return stream, control, problem.Errorf("%v of %d is under the %d bits a second that the cheapest codec needs with its headers", problem.Setting("MaxRate"), c.MaxRate, control.Floor())
 	}
 	return stream, control, nil
 }
 
-// codecs returns those that the sender may use, the preferred one first, and their rates.
-func (m Media) codecs() ([]transmit.Codec, adapt.Ladder, error) {
+// narrow returns what else the sender may do on a narrow link: longer packets, and a codec of any rate in place of fixed ones.
+func (c Config) narrow(agreed adapt.Means, codecs []transmit.Codec, fixed int) (all []adapt.Means) {
+	const step = 20 * time.Millisecond
+	for length := c.Media.PacketTime; length <= c.Media.MaxPacketTime || length == agreed.PacketTime; length = (length + step).Truncate(step) {
+		m := agreed
+		m.PacketTime = length
+		if length > agreed.PacketTime && transmit.Fit(codecs[:max(1, fixed)], length) {
+			m.Ladder = c.ladder(codecs, 0, fixed, length)
+			all = append(all, m)
+		}
+		if fixed > 0 && fixed < len(codecs) && transmit.Fit(codecs[fixed:], length) {
+			m.Ladder, m.InBand = c.ladder(codecs, fixed, fixed, length), false
+			all = append(all, m)
+		}
+		if c.TCPFriendly { // the paper never changes the interval between packets
+			break
+		}
+	}
+	return all
+}
+
+// ladder returns the rates of the codecs from first on: those with one rate, of which there are so many, or else that one's own.
+func (c Config) ladder(codecs []transmit.Codec, first, fixed int, packetTime time.Duration) adapt.Ladder {
+	if first < fixed {
+		return ladderOf(codecs[:fixed])
+	}
+	tuned := codecs[first]
+	l := adapt.ContinuousLadder(tuned.Least, tuned.Most)
+	for i := range l.Rungs {
+		l.Rungs[i].Codec = first
+	}
+	return l
+}
+
+// codecs returns those that the sender may use, the preferred one first, and how many of them have one rate.
+// At most one has any rate. It comes last, and after one that has there are no others.
+func (m Media) codecs() (codecs []transmit.Codec, fixed int, err error) {
 	f := m.Formats.Find(payloadtype.Audio, 0)
 	first, err := transmit.Try(f.PayloadType, f.Codec, m.PacketTime)
 	if err != nil {
-		return nil, adapt.Ladder{}, fmt.Errorf("payload type %d: %w", f.PayloadType, err)
+		return nil, 0, fmt.Errorf("payload type %d: %w", f.PayloadType, err)
 	}
-	codecs := []transmit.Codec{first}
-	if first.Least < first.Most {
-		return codecs, adapt.ContinuousLadder(first.Least, first.Most), nil
+	if codecs = append(codecs, first); first.Tuned() {
+		return codecs, 0, nil
 	}
 	var others []transmit.Codec
 	for _, other := range m.Formats {
@@ -109,11 +145,15 @@ func (m Media) codecs() ([]transmit.Codec, adapt.Ladder, error) {
 	}
 	slices.SortStableFunc(others, func(a, b transmit.Codec) int { return cmp.Compare(b.Most, a.Most) })
 	for _, c := range others {
-		if c.Most < codecs[len(codecs)-1].Most && len(codecs) < maxCodecs {
+		if !c.Tuned() && c.Most < codecs[len(codecs)-1].Most && len(codecs) < maxCodecs {
 			codecs = append(codecs, c)
 		}
 	}
-	return codecs, ladderOf(codecs), nil
+	fixed = len(codecs)
+	if i := slices.IndexFunc(others, transmit.Codec.Tuned); i >= 0 {
+		codecs = append(codecs, others[i])
+	}
+	return codecs, fixed, nil
 }
 
 // ladderOf rates codecs that are in order of falling rate.

@@ -11,9 +11,10 @@ import (
 	"time"
 	"unicode"
 
+	"github.com/voxkeel/voxkeel/internal/send/breaker"
+
 	"github.com/voxkeel/voxkeel/internal/audio/dsp"
 	"github.com/voxkeel/voxkeel/internal/receive"
-	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
 	"github.com/voxkeel/voxkeel/internal/send/adapt"
 	"github.com/voxkeel/voxkeel/internal/send/transmit"
 	"github.com/voxkeel/voxkeel/internal/util/problem"
@@ -41,9 +42,11 @@ type Sender struct {
 	LastReport time.Time // about the stream
 	PeerRating float64
 
-	config  Config
-	codecs  []transmit.Codec
-	written time.Duration // when the audio written so far ends
+	config   Config
+	codecs   []transmit.Codec
+	written  time.Duration // when the audio written so far ends
+	arrivals arrivals
+	breaker  breaker.Breaker
 }
 
 // New returns a sender, or why its codecs cannot be sent.
@@ -81,12 +84,12 @@ func (s *Sender) Configure(config Config) error {
 // Write takes in audio whose last sample was spoken now.
 func (s *Sender) Write(now time.Time, pcm []int16) error {
 	at, length := s.Clock.Read(now), dsp.Rate(s.config.SampleRate).Duration(len(pcm))
-	if length+time.Duration(s.Stream.Outbox.Len())*s.config.Media.PacketTime > maxUnsent {
+	if length+time.Duration(s.Stream.Waiting())*s.config.Media.PacketTime > maxUnsent {
 		return receive.ErrBufferFull
 	}
 	if missing := at - length - s.written; s.Writing && missing > SourceStopped {
 		s.Stream.Skip(missing)
-		s.Control.Idle(missing)
+		s.Control.Link.Idle(missing)
 	}
 	s.prepare(at, length)
 	return problem.Public(s.Stream.Write(pcm))
@@ -94,15 +97,16 @@ func (s *Sender) Write(now time.Time, pcm []int16) error {
 
 // prepare brings the plan up to date for audio of that length which ends now.
 func (s *Sender) prepare(at, length time.Duration) {
-	s.Writing, s.written = true, at
+	s.Writing, s.written, s.Stream.Now = true, at, at
 	// Other software may leave comfort noise out of its reports.
 	if media := &s.config.Media; media.Hold || !media.Voxkeel && !s.Stream.Talking() {
-		s.Control.Idle(length)
+		s.Control.Link.Idle(length)
 	} else {
 		s.Control.Sending(at)
 	}
 	// In whole percent, which is all that Opus takes.
-	s.Stream.Use(s.Control.Plan().Scheme, math.Ceil(100*s.Control.Loss())/100, s.Control.Allowed())
+	s.Stream.Use(s.Control.Plan().Scheme, math.Ceil(100*s.Control.Loss())/100, s.Control.Rates(), s.Control.Link.Capacity() > 0)
+	s.Stream.Stopped = s.guarded() && s.breaker.Tripped(at) != breaker.None
 }
 
 // Forward is Write for a packet of someone else's stream. It reports false, and does nothing, for audio
@@ -114,7 +118,7 @@ func (s *Sender) Forward(now time.Time, p receive.Packet, asIs bool) bool {
 	at := s.Clock.Read(now)
 	idle := at - s.written
 	if idle > SourceStopped {
-		s.Control.Idle(idle)
+		s.Control.Link.Idle(idle)
 	}
 	s.prepare(at, p.Duration)
 	_ = s.Stream.Forward(p, idle, asIs) // only its redundancy can fail, and the packet does without
@@ -130,29 +134,6 @@ func (s *Sender) SendDigit(key rune, duration time.Duration) error {
 	return problem.Public(s.Stream.Press(uint8(event), cmp.Or(duration, defaultDigit)))
 }
 
-// Reported takes in what a message says of the stream, and returns the round
-// trip if it tells one. stamp is now on the clock of the sender reports.
-func (s *Sender) Reported(now, stamp time.Time, m *feedback.Message) time.Duration {
-	if m.Metrics != nil && m.Metrics.RFactor <= 100 {
-		s.PeerRating = float64(m.Metrics.RFactor)
-	}
-	if m.Reception == nil {
-		return 0
-	}
-	report := adapt.Report{
-		Highest:   m.Reception.LastSequenceNumber,
-		Lost:      int32(m.Reception.TotalLost<<8) >> 8, // 24 bits with a sign
-		Bytes:     s.Stream.BytesThrough(uint16(m.Reception.LastSequenceNumber)),
-		RoundTrip: feedback.RoundTrip(stamp, m.Reception),
-	}
-	if s.config.Media.Voxkeel {
-		report.Channel = m.Channel
-	}
-	s.LastReport = now
-	s.Control.Reported(s.Clock.Read(now), report)
-	return report.RoundTrip
-}
-
 // TimestampAt returns the RTP timestamp of the audio being spoken at a time.
 func (s *Sender) TimestampAt(at time.Duration) uint32 {
 	return s.Stream.Timestamp() + s.Stream.Ticks(at-s.written)
@@ -165,4 +146,13 @@ func (s *Sender) CodingName(coding adapt.Coding) string {
 		return c.Info().Name
 	}
 	return fmt.Sprintf("%s %.0fk", c.Info().Name, float64(coding.Bitrate)/1000)
+}
+
+// Next returns the next packet to send.
+func (s *Sender) Next() ([]byte, bool) {
+	packet, ok := s.Stream.Next()
+	if ok && s.guarded() && s.Stream.Talking() {
+		s.breaker.Sent(s.Clock.Elapsed(), len(packet)+s.config.Overhead)
+	}
+	return packet, ok
 }

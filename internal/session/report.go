@@ -5,6 +5,8 @@ import (
 	"math"
 	"time"
 
+	"github.com/voxkeel/voxkeel/internal/send/adapt"
+
 	"github.com/voxkeel/voxkeel/internal/receive"
 	"github.com/voxkeel/voxkeel/internal/receive/rating"
 	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
@@ -19,7 +21,7 @@ const (
 )
 
 // report returns the RTCP to send now.
-func (s *Session) report(at time.Duration) *feedback.Message {
+func (s *Session) report(now time.Time, at time.Duration) *feedback.Message {
 	stream, media := s.sender.Stream, &s.sender.Config().Media
 	m := &feedback.Message{SSRC: stream.SSRC, CNAME: s.cname, Goodbye: s.leaving}
 	if stream.Packets > s.reported[0] {
@@ -36,23 +38,38 @@ func (s *Session) report(at time.Duration) *feedback.Message {
 	if m.Reception != nil && (s.extendedReports || media.Voxkeel) && (at >= s.nextMetrics || s.leaving) {
 		m.Metrics, s.nextMetrics = s.meter.bursts.Metrics(m.Reception.SSRC, s.conditions()), at+metricsInterval
 	}
+	if s.lastReport = at; m.Reception != nil && (media.Voxkeel || media.NACK) {
+		s.describeChannel(now, m)
+	}
 	if !media.Voxkeel {
 		return m
 	}
-	if m.Reception != nil {
-		c := s.policy.Channel()
-		roundTrip := cmp.Or(s.peerRoundTrip, s.sender.Control.RoundTrip(), 2*s.receiver.Engine.NetworkDelay())
-		c.Loss, c.EventRate, c.PlayBest = s.reception.Gilbert(), s.reception.EventRate(roundTrip), s.receiver.Config().Engine.PlayBest
-		m.Channel = &c
-	}
-	if m.Sent != nil {
-		m.Wait, m.RoundTrip = new(s.sender.Control.Wait()), s.sender.Control.RoundTrip()
+	if s.asked = s.sender.Control.Wait(); m.Sent != nil {
+		m.Wait, m.RoundTrip = new(s.asked), s.sender.Control.Link.RoundTrip()
 	}
 	if s.probing && s.sender.Writing {
 		// A packet leaves when its last sample has been spoken.
 		m.Probe = new(s.sender.TimestampAt(at - media.PacketTime))
 	}
 	return m
+}
+
+// describeChannel tells a Voxkeel peer of the path to here. For another peer, this end itself chooses how long to wait for resent packets.
+func (s *Session) describeChannel(now time.Time, m *feedback.Message) {
+	c, config := s.policy.Channel(), s.receiver.Config()
+	c.Loss, c.EventRate = s.reception.Gilbert(), s.reception.EventRate(s.roundTrip())
+	c.PlayBest, c.Profile, c.Detailed = config.Engine.PlayBest, uint8(config.Profile), true
+	if s.overdue = c.Jitter.Overdue(); s.sender.Config().Media.Voxkeel {
+		m.Channel = &c
+		s.addArrivals(now, m)
+	} else if s.packetTime > 0 {
+		s.policy.Ask(s.receiver.Clock.Elapsed(), adapt.ResendWait(c, s.roundTrip(), s.packetTime))
+	}
+	s.setRequests()
+}
+
+func (s *Session) roundTrip() time.Duration {
+	return cmp.Or(s.peerRoundTrip, s.sender.Control.Link.RoundTrip(), 2*s.receiver.Engine.NetworkDelay())
 }
 
 func (s *Session) pushReport(now time.Time, at time.Duration, datagram []byte) error {
@@ -79,8 +96,9 @@ func (s *Session) pushReport(now time.Time, at time.Duration, datagram []byte) e
 	if m.Wait != nil {
 		s.policy.Ask(s.receiver.Clock.Read(now), *m.Wait)
 		// An end that sends no audio has no round trips of its own.
-		s.peerRoundTrip = m.RoundTrip
+		s.peerRoundTrip, s.arrivals = m.RoundTrip, m.Wait.Arrivals
 		s.measured(at, m.RoundTrip)
+		s.setRequests()
 	}
 	if m.Probe != nil {
 		s.receiver.HintProbe(now, *m.Probe)
@@ -106,7 +124,7 @@ func (s *Session) conditions() feedback.Conditions {
 		Lost:       lost - totals.Recovered,
 		Discarded:  totals.Late + totals.Discarded,
 		PacketTime: s.meter.packetTime,
-		RoundTrip:  s.sender.Control.RoundTrip(),
+		RoundTrip:  s.sender.Control.Link.RoundTrip(),
 		Buffer:     r.Engine.Delay(),
 		MostBuffer: s.meter.longest,
 		Limit:      cmp.Or(r.Config().Engine.MaxDelay, math.MaxInt64),

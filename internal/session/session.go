@@ -46,6 +46,11 @@ type Session struct {
 	meter           meter
 	cname           string
 
+	asked               feedback.Wait // of the peer, in the last report
+	lastReport          time.Duration
+	overdue, packetTime time.Duration // of the peer's packets
+	arrivals            bool          // the peer wants them reported
+
 	reported      [2]int64 // the packets sent as of the last two reports
 	peerRoundTrip time.Duration
 	nextMetrics   time.Duration
@@ -58,7 +63,7 @@ type Session struct {
 
 // New returns a session. The formats of the media are added to the receiver's own.
 func New(media Media, sending send.Config, listening receive.Config) (_ *Session, err error) {
-	s := &Session{shortest: window.NewMin(roundTripSpan), extendedReports: media.ExtendedReports}
+	s := &Session{shortest: window.NewMin(roundTripSpan), extendedReports: media.ExtendedReports, arrivals: true}
 	sending.Media = media.Send
 	if s.sender, err = send.New(sending); err != nil {
 		return nil, err
@@ -113,22 +118,39 @@ func (s *Session) Leave() { s.leaving = true }
 
 // Next returns the next datagram to send, or false if none is due.
 func (s *Session) Next(now time.Time) (datagram []byte, rtcp, due bool) {
-	if packet, ok := s.sender.Stream.Outbox.Take(); ok {
+	if packet, ok := s.sender.Next(); ok {
 		return packet, false, true
 	}
 	at := s.sender.Clock.Read(now)
-	if s.left || !s.schedule.Due(at) && !s.probing && !s.leaving {
+	if s.left {
 		return nil, false, false
 	}
-	report, err := s.report(at).Marshal()
+	if s.hasten(); !s.schedule.Due(at) && !s.probing && !s.leaving {
+		m := s.earlyFeedback(now)
+		if m == nil {
+			return nil, false, false
+		}
+		early, err := m.Marshal()
+		return early, true, err == nil
+	}
+	report, err := s.report(now, at).Marshal()
 	s.probing, s.left = false, s.leaving
-	s.schedule.Sent(at, len(report)+s.sender.Config().Overhead, s.sender.Control.Allowed())
+	s.schedule.Sent(at, len(report)+s.sender.Config().Overhead, s.sender.Control.Link.Allowed())
 	return report, true, err == nil
 }
 
-// Deadline returns when the next regular report is due, once Next has had no more. It reports false after the goodbye.
+// Deadline returns when Next has more, unless audio is written first. Any packet
+// that is pushed may bring it forward. It reports false after the goodbye.
 func (s *Session) Deadline() (time.Time, bool) {
-	return s.sender.Clock.Origin().Add(s.schedule.Next()), !s.left
+	at := s.schedule.Next()
+	if s.sender.Stream.Waiting() > 0 {
+		at = s.sender.Clock.Elapsed()
+	}
+	next := s.sender.Clock.Origin().Add(at)
+	if early, due := s.nextEarly(); due && early.Before(next) {
+		next = early
+	}
+	return next, !s.left
 }
 
 // Push takes in an RTP or RTCP packet that has arrived now.
@@ -137,17 +159,22 @@ func (s *Session) Push(now time.Time, datagram []byte, mode receive.Mode) error 
 	if feedback.IsRTCP(datagram) {
 		return s.pushReport(now, at, datagram)
 	}
+	s.sender.Heard()
 	return s.receiver.Push(now, datagram, mode)
 }
 
 // placed takes in each packet that the receiver has found to be of its stream.
 func (s *Session) placed(p receive.Packet) {
 	at := s.sender.Clock.Elapsed()
-	if !p.Aside {
-		s.reception.Arrived(at, p.SSRC, p.Sequence)
+	// Reports are of the path, so a packet that had to be sent again stays lost in them.
+	if !p.Aside && !p.Resent {
+		if s.reception.Arrived(at, p.SSRC, p.Sequence); p.Stored {
+			s.reception.Stored(p.Sequence)
+		}
 	}
 	if p.Duration > 0 {
 		s.meter.arrived(&p)
+		s.packetTime = p.Duration
 	}
 	// Audio on its own port may be overtaken by the goodbye (RFC 3550, section 6.2.1).
 	if len(p.Payload) > 0 && at-s.peerLeftAt >= send.SourceStopped {

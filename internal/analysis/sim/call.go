@@ -108,7 +108,7 @@ func New(config Config) (c *Call, err error) {
 	}
 	c.talker.speechLog, c.talker.drift = speech, config.Drift
 	c.talker.OnPacket = func(now time.Time, packet []byte) {
-		speech.sent(time.Duration(float64(now.Sub(Epoch))/(1+config.Drift)), packet)
+		speech.sent(time.Duration(float64(now.Sub(Epoch))/(1+config.Drift)), packet, c.talker.Packets().Sender().Config().Media.Formats)
 	}
 	c.Talker, c.Listener = c.talker.Session, c.listener.Session
 	return c, nil

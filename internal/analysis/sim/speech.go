@@ -1,8 +1,11 @@
 package sim
 
 import (
-	"cmp"
+	"slices"
 	"time"
+
+	"github.com/voxkeel/voxkeel/internal/audio/dsp"
+	"github.com/voxkeel/voxkeel/internal/rtp/payloadtype"
 
 	"github.com/pion/rtp"
 
@@ -45,34 +48,42 @@ type speechLog struct {
 	waiting  []SpeechPacket
 	newest   uint32             // the timestamp of the last packet
 	onPacket func(SpeechPacket) // may be nil
-	length   time.Duration
-	kinds    map[uint8]voxkeel.FormatKind
 
 	packet rtp.Packet
 	blocks []fec.Block
 }
 
 func newSpeechLog(config *Config) *speechLog {
-	media := config.Talker.Sender.Media
-	w := &speechLog{until: config.Duration, onPacket: config.OnSpeechPacket, length: cmp.Or(media.PacketTime, slot), kinds: map[uint8]voxkeel.FormatKind{}}
-	for _, f := range media.Send {
-		w.kinds[f.PayloadType] = f.Kind
-	}
-	return w
+	return &speechLog{until: config.Duration, onPacket: config.OnSpeechPacket}
 }
 
 // sent takes in an RTP packet that the talker has just made.
-func (w *speechLog) sent(now time.Duration, packet []byte) {
-	err := w.packet.Unmarshal(packet)
-	kind := w.kinds[w.packet.PayloadType]
-	if err == nil && kind == voxkeel.FormatRedundancy {
-		if w.blocks, err = fec.ParseRED(w.blocks[:0], w.packet.Payload); err == nil {
-			kind = w.kinds[w.blocks[len(w.blocks)-1].PayloadType]
+func (w *speechLog) sent(now time.Duration, packet []byte, formats payloadtype.List) {
+	find := func(payloadType uint8) (f payloadtype.Format) {
+		if i := slices.IndexFunc(formats, func(f payloadtype.Format) bool { return f.PayloadType == payloadType }); i >= 0 {
+			f = formats[i]
 		}
+		return f
 	}
-	if err == nil && kind == voxkeel.FormatAudio && now-w.length < w.until {
+	if w.packet.Unmarshal(packet) != nil {
+		return
+	}
+	format, payload := find(w.packet.PayloadType), w.packet.Payload
+	if format.Kind == payloadtype.Redundancy {
+		var err error
+		if w.blocks, err = fec.ParseRED(w.blocks[:0], payload); err != nil {
+			return
+		}
+		primary := w.blocks[len(w.blocks)-1]
+		format, payload = find(primary.PayloadType), primary.Payload
+	}
+	if format.Kind != payloadtype.Audio || format.Codec == nil {
+		return
+	}
+	samples, err := format.Codec.Samples(payload)
+	if length := dsp.Rate(format.Codec.Info().SampleRate).Duration(samples); err == nil && now-length < w.until {
 		w.newest = w.packet.Timestamp
-		w.waiting, w.Spoken = append(w.waiting, SpeechPacket{Spoken: now - w.length, Length: w.length, timestamp: w.packet.Timestamp}), w.Spoken+w.length
+		w.waiting, w.Spoken = append(w.waiting, SpeechPacket{Spoken: now - length, Length: length, timestamp: w.packet.Timestamp}), w.Spoken+length
 	}
 }
 

@@ -38,6 +38,10 @@ func (l *Leg) Receive(at time.Time, datagram []byte, from netip.AddrPort, room [
 	} else {
 		_ = l.deliver(at, packet, receive.Live)
 	}
+	// It may have been a request, or have shown a packet to be missing.
+	if next, due := l.Packets().Deadline(); due && next.Before(l.deadline) {
+		l.deadline = next
+	}
 	return packet, verdict
 }
 
@@ -86,8 +90,9 @@ func (l *Leg) nextEncrypted(now time.Time) (voxkeel.Datagram, bool) {
 }
 
 func (l *Leg) nextPlain(now time.Time) (voxkeel.Datagram, bool) {
+	resent := l.Packets().Sender().Stream.Resending()
 	d, due := l.Session.Next(now)
-	if due && !d.RTCP && l.OnPacket != nil {
+	if due && !d.RTCP && !resent && l.OnPacket != nil {
 		l.OnPacket(now, d.Bytes)
 	}
 	return d, due

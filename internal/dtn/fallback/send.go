@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"time"
 
+	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
+
 	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
 )
@@ -78,6 +80,9 @@ func (e *Endpoint) route(d voxkeel.Datagram) (voxkeel.Datagram, bool) {
 			return d, false
 		}
 		return d, ok
+	}
+	if e.out.started && srtp.Extend(e.out.sent, sequenceOf(d.Bytes)) < e.out.sent {
+		return e.encrypt(d.Bytes, false) // the session is answering a NACK
 	}
 	wire, err := e.cipher.Encrypt(e.out.history.buffer(), d.Bytes, false)
 	if err != nil {

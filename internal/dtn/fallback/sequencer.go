@@ -6,15 +6,22 @@ import (
 	"slices"
 	"time"
 
+	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
+
 	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
 )
 
 const (
-	// So many packets are a word, and past what redundancy or concealment can restore.
-	longGap = 10
+	// A run of so many missing packets is an outage. A shorter one is loss, for the session to repair in time or conceal.
+	longGap = feedback.LongestBurst
 
-	// Packets that were lost while nothing at all came for this long fell to an outage, however few they are.
-	brokenAfter = 500 * time.Millisecond
+	// Packets that were lost while nothing at all came for this long fell to an outage, however few they
+	// are. On a path that loses packets anyway it takes longer, since a pause has only a packet every 400 ms.
+	brokenAfter      = 500 * time.Millisecond
+	brokenAfterLossy = 2 * time.Second
+
+	// A path is taken to lose packets anyway while it has lost any in this long, outside outages.
+	lossyFor = 5 * time.Second
 
 	// The rest of a hole that was being filled is given up if it is short, once newer packets have come for this long.
 	fillTimeout = 100 * time.Millisecond
@@ -45,11 +52,12 @@ type sequencer struct {
 	owed    index    // a gap before this is waited at, however short
 	filling index    // the end of the last hole that was waited at
 
-	heard    time.Duration // when anything last came by UDP
-	broken   bool          // there has been a break in that, since placed
-	placed   time.Duration // when that last told how far the peer has come
-	released time.Duration // when the packet before next was let through
-	waiting  time.Duration // since when later packets have been held, with no progress; zero with no hole
+	heard      time.Duration // when anything last came by UDP
+	lossyUntil time.Duration
+	broken     bool          // there has been a break in that, since placed
+	placed     time.Duration // when that last told how far the peer has come
+	released   time.Duration // when the packet before next was let through
+	waiting    time.Duration // since when later packets have been held, with no progress; zero with no hole
 
 	neverWaits bool // no gap is waited at
 	skip       bool // none is that only bundles can fill
@@ -85,7 +93,11 @@ func (q *sequencer) told(now time.Duration, s *status, viaBundle bool) {
 
 // hear notes that the live path works.
 func (q *sequencer) hear(now time.Duration) {
-	q.broken, q.heard = q.broken || now-q.heard >= brokenAfter, now
+	limit := brokenAfter
+	if q.heard < q.lossyUntil {
+		limit = brokenAfterLossy
+	}
+	q.broken, q.heard = q.broken || now-q.heard >= limit, now
 }
 
 // reached notes that everything before i has been sent. After a break, that
@@ -134,6 +146,9 @@ func (q *sequencer) live(now time.Duration, rtp []byte) {
 			q.letThrough(p, false)
 		}
 	case len(q.held.packets) == 0 && q.waiting == 0 && (p.Index == q.next || q.passable(p.Index)):
+		if p.Index > q.next {
+			q.lossyUntil = now + lossyFor
+		}
 		q.pass(p.Index)
 		q.next, q.released, q.expected = p.Index+1, now, q.expected+1
 		q.letThrough(p, false)

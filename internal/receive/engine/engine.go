@@ -78,7 +78,7 @@ type Engine struct {
 	lossy       float64       // the share of recent blind gaps that was loss
 	packet      time.Duration // the length of the last packet on the tape
 	shown       time.Duration // the media time of the last frame
-	parityUntil time.Duration // until when parity may restore a missing packet
+	repairUntil time.Duration // until when parity or a resent packet may fill part of a hole
 
 	gap   gap
 	pace  pace
@@ -167,7 +167,7 @@ func (e *Engine) decide() {
 		Buffered:  max(0, e.line.End()-position),
 		Gap:       e.pace.waited,
 		Lead:      e.clock.lead(),
-		BaseDelay: e.config.NetworkDelay + e.ptime,
+		BaseDelay: e.config.NetworkDelay + cmp.Or(e.line.PacketDelay(), e.ptime),
 		Talkspurt: e.pace.pause >= talkspurtPause,
 		Silent:    e.quiet,
 	}

@@ -48,7 +48,7 @@ func (e *Engine) crossGap(n int) {
 		bridge = dsp.Join
 	case e.free(p):
 		bridge = min(max(e.lost(p), dsp.Join), longestLeadIn)
-	case e.now < e.parityUntil:
+	case e.now < e.repairUntil:
 		bridge = min(bridge, e.ptime) // the rest of the hole may yet be restored
 	}
 	if early := e.rate.Samples(wait - bridge); early > 0 {

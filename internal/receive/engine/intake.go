@@ -38,7 +38,7 @@ func (e *Engine) Add(at time.Duration, h timeline.Header, payload Payload) timel
 	e.rebase(place.Rebase)
 	if !place.Reordered {
 		e.quiet = h.Duration == 0
-		if e.backlog.arrived(at, place.Transit, h.Stored); !h.Stored {
+		if e.backlog.arrived(at, place.Transit, h.Stored); !h.Stored && !h.Resent {
 			e.ledger.arrived(at-place.Start, place.Rebase)
 		}
 		if h.Duration > 0 {
@@ -59,6 +59,7 @@ func (e *Engine) Add(at time.Duration, h timeline.Header, payload Payload) timel
 		Missing:      place.Missing,
 		Talkspurt:    place.Talkspurt,
 		Reordered:    place.Reordered,
+		Recovered:    h.Resent,
 		Late:         late || e.overdue(&p),
 	})
 	switch {
@@ -194,6 +195,16 @@ func (e *Engine) skip(p *packet, outcome Outcome) {
 	e.store.drop()
 }
 
-// ParityArrived notes that the sender uses parity, which can restore the end
-// of a hole after its start has been missed. No block lasts a second.
-func (e *Engine) ParityArrived(at time.Duration) { e.parityUntil = at + time.Second }
+// ExpectRepair notes that the sender uses parity or has been asked for a packet. Either
+// can fill the end of a hole after its start has been missed. Neither takes a second.
+func (e *Engine) ExpectRepair(at time.Duration) { e.repairUntil = at + time.Second }
+
+// Placed returns the media time of the packet last added, and false if it has none.
+func (e *Engine) Placed() (time.Duration, bool) { return e.sent.Start, e.sent != Receipt{} }
+
+// Needs returns by when audio that is missing would have to arrive, and false if it is no longer missed.
+func (e *Engine) Needs(start, length time.Duration) (deadline time.Duration, missed bool) {
+	p := packet{Receipt: Receipt{Start: start, Duration: length}}
+	missed = e.voice != nil && !e.passed(&p) && e.store.covering(start+length/2) == nil
+	return start + e.line.Fastest() + max(e.target, e.pace.delay) - e.clock.lead(), missed
+}

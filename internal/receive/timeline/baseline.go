@@ -1,6 +1,9 @@
 package timeline
 
-import "time"
+import (
+	"cmp"
+	"time"
+)
 
 const (
 	// The fastest transit is let rise by one part in this many, which follows
@@ -39,6 +42,9 @@ type baseline struct {
 	at      time.Duration // the last arrival
 	transit time.Duration // the last packet's
 
+	length     time.Duration // of the last packet of audio
+	lengthened time.Duration // how much shorter the fastest packet was
+
 	gained    time.Duration // recent fall of fastest
 	ahead     bool
 	live      time.Duration // real-time flow since the last gain
@@ -58,6 +64,10 @@ func (b *baseline) observe(at, start, end time.Duration) (rebase time.Duration) 
 	b.followStep(at-start-b.fastest, beat)
 	b.followGain(max(0, before-b.fastest), beat, end, end == start)
 	b.at, b.transit = at, at-start-b.fastest
+	if length := end - start; length > 0 {
+		b.lengthened = max(0, b.lengthened+length-cmp.Or(b.length, length)-max(0, b.fastest-before))
+		b.length = length
+	}
 	return before - b.fastest
 }
 

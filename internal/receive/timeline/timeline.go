@@ -26,6 +26,9 @@ type Header struct {
 
 	// Stored says that it was kept somewhere on its way, so that its arrival time says nothing.
 	Stored bool
+
+	// Resent says that it came because it was asked for, so that its delay is no jitter.
+	Resent bool
 }
 
 // A Verdict says what to do with a packet.
@@ -177,6 +180,8 @@ func (t *Timeline) advance(at time.Duration, h Header, number int64, start time.
 	p.Talkspurt = h.Duration > 0 && (t.end == 0 || silence > Tolerance)
 	if before := t.baseline.transit; h.Stored {
 		p.Transit = t.baseline.bound(at, start)
+	} else if h.Resent {
+		p.Transit = max(0, at-start-t.baseline.fastest)
 	} else {
 		p.Rebase = t.baseline.observe(at, start, start+h.Duration)
 		if p.Transit = t.baseline.transit; timely {
@@ -198,7 +203,7 @@ func (t *Timeline) placeBehind(at time.Duration, h Header, s *source, number int
 	}
 	p := Placement{Start: start, Missing: s.numbers.add(number), Reordered: true, Talkspurt: h.Marker}
 	p.Transit = max(0, at-start-t.baseline.fastest)
-	if !h.Stored {
+	if !h.Stored && !h.Resent {
 		t.addJitter(p.Transit - t.baseline.transit)
 	}
 	return p, Placed
@@ -233,6 +238,10 @@ func (t *Timeline) Lost() int64 {
 
 // Fastest returns the arrival time, less the media time, of the fastest packet.
 func (t *Timeline) Fastest() time.Duration { return t.baseline.fastest }
+
+// PacketDelay returns how long the fastest packet took to fill. For a while after
+// packets have become longer, that is less than their length: the rest shows as transit.
+func (t *Timeline) PacketDelay() time.Duration { return t.baseline.length - t.baseline.lengthened }
 
 // End returns the media time at which the newest audio ends.
 func (t *Timeline) End() time.Duration { return t.end }

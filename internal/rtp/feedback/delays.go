@@ -25,6 +25,12 @@ func (d *Distribution) Within(delay time.Duration) float64 {
 	return 1
 }
 
+// Overdue returns how much later than the pace of those before it a packet must be to be probably lost.
+func (d *Distribution) Overdue() time.Duration {
+	const rarely, margin = 5, 8 * time.Millisecond // the index of the quantile 0.95
+	return d[rarely] - d[0] + margin
+}
+
 const (
 	// Ten seconds of 20 ms packets resolve the quantiles, and follow a change of path.
 	transitWindow = 500
@@ -78,12 +84,22 @@ type Channel struct {
 	Wanted, Limit time.Duration
 
 	PlayBest bool
+
+	// Profile is the number of the receiver's playout profile, which says what delay costs it.
+	Profile uint8
+
+	// Detailed says that it reports each packet's arrival, and asks for lost packets, if the sender wants that.
+	Detailed bool
 }
 
-// A Wait is the playout delay that a sender asks of the receiver.
+// A Wait is the playout delay that a sender asks of the receiver, and the feedback that it wants.
 type Wait struct {
 	Kind  WaitKind
 	Delay time.Duration
+
+	Resends  bool // it answers NACKs
+	Eager    bool // Delay is there for them, and a packet is worth asking for as soon as it is overdue
+	Arrivals bool // it wants each packet's arrival reported
 }
 
 // A WaitKind says how a Wait bears on the receiver's own choice.

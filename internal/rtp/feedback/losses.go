@@ -23,12 +23,12 @@ const (
 	// LossWindow is half a minute of 20 ms packets, which holds enough bursts to tell their length.
 	LossWindow = 1500
 
-	// A packet counts as lost once this many later ones have been sent (RFC 5348's NDUPACK).
-	reorderGrace = 3
+	// ReorderGrace is how many later packets must have been sent for one to count as lost (RFC 5348's NDUPACK).
+	ReorderGrace = 3
 
-	// A longer run of losses is an outage, which no redundancy repairs and which
-	// the sender answers when reports stop. It counts as one lost packet.
-	longestBurst = 25
+	// LongestBurst bounds a run of losses. A longer one is an outage, which no redundancy repairs
+	// and which the sender answers when reports stop. It counts as one lost packet.
+	LongestBurst = 25
 
 	// MaxDropout is the longest jump ahead in the sequence that is no restart (RFC 3550, appendix A.1).
 	MaxDropout = 3000
@@ -54,6 +54,7 @@ type Losses struct {
 type slot struct {
 	at      time.Duration // when it arrived, or should have
 	arrived bool
+	stored  bool // it was kept on its way, so its time says nothing of the path
 }
 
 func (l *Losses) slot(number int64) *slot { return &l.slots[number%LossWindow] }
@@ -83,6 +84,13 @@ func (l *Losses) Add(at time.Duration, sequence uint16) {
 	}
 }
 
+// Stored notes that a packet which has just been added was kept on its way.
+func (l *Losses) Stored(sequence uint16) {
+	if number := l.highest + int64(int16(sequence-uint16(l.highest))); number >= l.first {
+		l.slot(number).stored = true
+	}
+}
+
 // Counts returns what an RTCP report needs: the extended highest sequence
 // number, and how many packets were expected and received.
 func (l *Losses) Counts() (highest uint32, expected, received int64) {
@@ -94,14 +102,14 @@ func (l *Losses) Counts() (highest uint32, expected, received int64) {
 
 // settled yields the packets whose fate is known, oldest first, with outages cut to one loss.
 func (l *Losses) settled(yield func(slot) bool) {
-	for number := max(l.first, l.highest-LossWindow+1); number <= l.highest-reorderGrace; number++ {
+	for number := max(l.first, l.highest-LossWindow+1); number <= l.highest-ReorderGrace; number++ {
 		s := *l.slot(number)
 		if !s.arrived && l.slot(number-1+LossWindow).arrived || number == l.highest-LossWindow+1 {
 			end := number
 			for !l.slot(end).arrived {
 				end++
 			}
-			if end-number > longestBurst {
+			if end-number > LongestBurst {
 				number = end - 1
 			}
 		}

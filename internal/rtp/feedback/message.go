@@ -3,10 +3,8 @@
 package feedback
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
-	"math"
 	"time"
 
 	"github.com/pion/rtcp"
@@ -27,6 +25,14 @@ type Message struct {
 	RoundTrip time.Duration // as the sender of Wait has measured it, or zero
 	Probe     *uint32       // an RTP timestamp
 	Goodbye   bool
+
+	// Transport-layer feedback (RFC 4585) about the stream of MediaSSRC, which is written only.
+	MediaSSRC uint32
+	NACK      []uint16 // sequence numbers, in their order
+	Arrivals  *Arrivals
+
+	// Reduced leaves out the report and the CNAME (RFC 5506). It is written only.
+	Reduced bool
 }
 
 // Sent is the sender's part of a sender report.
@@ -51,10 +57,13 @@ func (m *Message) Marshal() ([]byte, error) {
 	if s := m.Sent; s != nil {
 		packets[0] = &rtcp.SenderReport{SSRC: m.SSRC, NTPTime: s.NTP, RTPTime: s.Timestamp, PacketCount: s.Packets, OctetCount: s.Bytes, Reports: blocks}
 	}
+	if m.Reduced {
+		packets = nil
+	}
 	if m.Metrics != nil {
 		packets = append(packets, &rtcp.ExtendedReport{SenderSSRC: m.SSRC, Reports: []rtcp.ReportBlock{m.Metrics}})
 	}
-	packets = m.appendOurs(packets)
+	packets = m.appendTransport(m.appendOurs(packets))
 	if m.Goodbye {
 		packets = append(packets, &rtcp.Goodbye{Sources: []uint32{m.SSRC}})
 	}
@@ -78,7 +87,7 @@ func Parse(datagram []byte, ours uint32) (Message, error) {
 		if size > len(datagram) {
 			return Message{}, errors.New("RTCP: a packet runs past the end of the datagram")
 		}
-		if err := m.read(h.Type, datagram[:size], ours); err != nil {
+		if err := m.read(h, datagram[:size], ours); err != nil {
 			return Message{}, err
 		}
 		datagram = datagram[size:]
@@ -86,9 +95,9 @@ func Parse(datagram []byte, ours uint32) (Message, error) {
 	return m, nil
 }
 
-func (m *Message) read(kind rtcp.PacketType, packet []byte, ours uint32) error {
+func (m *Message) read(h rtcp.Header, packet []byte, ours uint32) error {
 	var blocks []rtcp.ReceptionReport
-	switch kind {
+	switch h.Type {
 	case rtcp.TypeSenderReport:
 		var r rtcp.SenderReport
 		if err := r.Unmarshal(packet); err != nil {
@@ -116,6 +125,8 @@ func (m *Message) read(kind rtcp.PacketType, packet []byte, ours uint32) error {
 		if a.Unmarshal(packet) == nil && a.Name == appName && a.SSRC == m.SSRC {
 			m.readOurs(a.SubType, a.Data)
 		}
+	case rtcp.TypeTransportSpecificFeedback:
+		m.readTransport(h.Count, packet, ours)
 	case rtcp.TypeGoodbye:
 		m.Goodbye = true
 	default:
@@ -127,91 +138,3 @@ func (m *Message) read(kind rtcp.PacketType, packet []byte, ours uint32) error {
 	}
 	return nil
 }
-
-// Voxkeel's APP packets. docs/reference/wire.md gives every byte.
-const (
-	appName    = "VOXK"
-	appVersion = 1
-
-	channelSubtype = 1
-	waitSubtype    = 2
-	probeSubtype   = 3
-
-	channelBytes = 16 + 2*len(Distribution{})
-	waitBytes    = 8
-	probeBytes   = 8
-
-	playBestFlag = 1
-
-	// Sixteen bits of these reach 16 s.
-	delayUnit = 250 * time.Microsecond
-)
-
-func (m *Message) appendOurs(packets []rtcp.Packet) []rtcp.Packet {
-	add := func(subtype uint8, data []byte) {
-		packets = append(packets, &rtcp.ApplicationDefined{SubType: subtype, SSRC: m.SSRC, Name: appName, Data: data})
-	}
-	if c := m.Channel; c != nil {
-		data := append(make([]byte, 0, channelBytes), appVersion, 0)
-		if c.PlayBest {
-			data[1] = playBestFlag
-		}
-		data = appendShares(appendDelays(data, c.Queue), c.Loss.P, c.Loss.Q, c.EventRate)
-		add(channelSubtype, appendDelays(appendDelays(data, c.Base, c.Wanted, c.Limit), c.Jitter[:]...))
-	}
-	if w := m.Wait; w != nil {
-		add(waitSubtype, appendDelays([]byte{appVersion, byte(w.Kind)}, w.Delay, m.RoundTrip, 0))
-	}
-	if m.Probe != nil {
-		add(probeSubtype, binary.BigEndian.AppendUint32([]byte{appVersion, 0, 0, 0}, *m.Probe))
-	}
-	return packets
-}
-
-// readOurs skips a subtype or a version that it does not know, and bytes after those that it does.
-func (m *Message) readOurs(subtype uint8, data []byte) {
-	if len(data) == 0 || data[0] != appVersion {
-		return
-	}
-	switch {
-	case subtype == channelSubtype && len(data) >= channelBytes:
-		c := Channel{
-			PlayBest:  data[1]&playBestFlag != 0,
-			Loss:      Gilbert{P: readShare(data[4:]), Q: readShare(data[6:])},
-			Queue:     readDelay(data[2:]),
-			EventRate: readShare(data[8:]),
-			Base:      readDelay(data[10:]),
-			Wanted:    readDelay(data[12:]),
-			Limit:     readDelay(data[14:]),
-		}
-		var least time.Duration // quantiles cannot fall
-		for i := range c.Jitter {
-			least = max(least, readDelay(data[16+2*i:]))
-			c.Jitter[i] = least
-		}
-		m.Channel = &c
-	case subtype == waitSubtype && len(data) >= waitBytes && data[1] <= byte(WaitForJitter):
-		m.Wait = &Wait{Kind: WaitKind(data[1]), Delay: min(readDelay(data[2:]), MaxDelay)}
-		m.RoundTrip = readDelay(data[4:])
-	case subtype == probeSubtype && len(data) >= probeBytes:
-		m.Probe = new(binary.BigEndian.Uint32(data[4:]))
-	}
-}
-
-func appendShares(dst []byte, shares ...float64) []byte {
-	for _, share := range shares {
-		dst = binary.BigEndian.AppendUint16(dst, uint16(math.Round(min(max(0, share), 1)*math.MaxUint16)))
-	}
-	return dst
-}
-
-func appendDelays(dst []byte, delays ...time.Duration) []byte {
-	for _, delay := range delays {
-		dst = binary.BigEndian.AppendUint16(dst, uint16(min(max(0, delay.Round(delayUnit)/delayUnit), math.MaxUint16)))
-	}
-	return dst
-}
-
-func readShare(b []byte) float64 { return float64(binary.BigEndian.Uint16(b)) / math.MaxUint16 }
-
-func readDelay(b []byte) time.Duration { return time.Duration(binary.BigEndian.Uint16(b)) * delayUnit }

@@ -17,16 +17,21 @@ type Reception struct {
 	reporter   uint32 // of the last sender report
 	lastReport uint32
 	reportedAt time.Duration
+
+	told [2]int64 // the numbers after those in the last two reports of arrivals, the older first
 }
 
 // Arrived records a packet. A new SSRC starts the counts afresh.
 func (r *Reception) Arrived(at time.Duration, ssrc uint32, sequence uint16) {
 	if ssrc != r.ssrc {
-		r.Losses, r.expected, r.received = Losses{}, 0, 0
+		r.Losses, r.expected, r.received, r.told = Losses{}, 0, 0, [2]int64{}
 	}
 	r.ssrc, r.begun = ssrc, true
 	r.Add(at, sequence)
 }
+
+// SSRC returns the stream's.
+func (r *Reception) SSRC() uint32 { return r.ssrc }
 
 // From reports whether ssrc is the stream's, or may yet turn out to be.
 func (r *Reception) From(ssrc uint32) bool { return !r.begun || ssrc == r.ssrc }

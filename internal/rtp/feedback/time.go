@@ -68,6 +68,13 @@ func (s *Schedule) Due(now time.Duration) bool {
 	return now >= s.next
 }
 
+// Hasten has the next report sent by a time, if the profile allows early ones.
+func (s *Schedule) Hasten(by time.Duration) {
+	if s.Rapid && s.begun {
+		s.next = min(s.next, by)
+	}
+}
+
 // Next returns when the next report is due, once Due has been asked.
 func (s *Schedule) Next() time.Duration { return s.next }
 

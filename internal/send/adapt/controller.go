@@ -5,6 +5,9 @@ import (
 	"math"
 	"time"
 
+	"github.com/voxkeel/voxkeel/internal/rtp/fec"
+	"github.com/voxkeel/voxkeel/internal/send/congestion"
+
 	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
 	"github.com/voxkeel/voxkeel/quality"
 )
@@ -49,124 +52,149 @@ const (
 	// Reports cause no more decisions than this, however fast they are sent.
 	decisionGap = 100 * time.Millisecond
 
-	// Until one is measured, the round trip is that of a path across a continent.
-	usualRoundTrip = 100 * time.Millisecond
+	// A call that falls short of its best codec by this many points has a use for a higher rate.
+	wantedGain = 1.0
+
+	// Speech that an outage holds up is heard later, and faster, so it must stay clear. The
+	// codec keeps GSM's rate through one, below which headers are most of a packet anyway.
+	clearBitrate = 13_200
 )
 
 // Config sets up a Controller.
 type Config struct {
 	Means
+
+	// Narrow are the means that a narrow link may call for: longer packets, or another family of codecs.
+	Narrow []Means
+
 	Method           Method
 	Utility          quality.Utility
 	MinRate, MaxRate int
+
+	// TCPFriendly keeps to the paper: its rate everywhere, and its model of the listener.
+	TCPFriendly bool
+
+	// UseUtility prices delay by Utility where the listener's profile would.
+	UseUtility bool
 
 	// Voxkeel says that the peer is Voxkeel, and so is sure to send reports. Any
 	// other peer's are not missed until it has sent one: many telephones send none.
 	Voxkeel bool
 }
 
-// A Report is what one RTCP packet says of the stream.
-type Report struct {
-	Highest   uint32            // extended sequence number
-	Lost      int32             // in all
-	Bytes     int64             // sent up to that packet, with all headers
-	RoundTrip time.Duration     // zero if unknown
-	Channel   *feedback.Channel // nil from a peer that is not Voxkeel
+// Floor returns the least rate of any of the means.
+func (c *Config) Floor() int {
+	floor := c.Means.Floor()
+	for i := range c.Narrow {
+		floor = min(floor, c.Narrow[i].Floor())
+	}
+	return floor
 }
 
 // A Controller keeps a sender's plan up to date.
 type Controller struct {
-	config    Config
-	limiter   limiter
-	link      bottleneck
-	tally     tally
-	bytes     int64 // at the last report
-	channel   feedback.Channel
-	steers    bool // the peer takes a Wait
-	roundTrip time.Duration
+	Link *congestion.Control
+
+	config  Config
+	channel feedback.Channel
+	steers  bool // the peer takes a Wait
 
 	plan             Plan
+	means            *Means // of the plan
+	rates            Rates
+	wanted           bool // a higher rate
 	wait             feedback.Wait
 	changed, decided time.Duration
 	unbeaten         time.Duration // when no scheme last had a lead over the one in force
 }
 
+// Rates are what the stream may send, in bits a second with all headers.
+type Rates struct {
+	Limit int // for speech and its repair
+
+	// Probe, unless zero, is a rate to fill up to with so many further copies in that coding.
+	Probe  int
+	Copies int
+	Coding Coding
+}
+
 // NewController returns one that must be configured before use.
 func NewController() *Controller {
-	return &Controller{limiter: newLimiter(), changed: -time.Hour, decided: -time.Hour}
+	return &Controller{Link: congestion.New(), changed: -time.Hour, decided: -time.Hour}
 }
 
 // Configure sets or changes what the sender may do. What is known of the path stays.
 func (c *Controller) Configure(now time.Duration, config Config) {
-	c.config = config
-	c.limiter.floor, c.limiter.ceiling = max(config.MinRate, config.Floor()), config.MaxRate
-	c.limiter.clear = clearBitrate + config.rateOf(config.Headers)
-	c.limiter.set(c.limiter.allowed)
-	c.plan = Plan{}
+	c.config, c.means, c.plan = config, &c.config.Means, Plan{}
+	c.Link.Configure(congestion.Config{
+		Floor: max(config.MinRate, config.Floor()), Ceiling: config.MaxRate,
+		Least: config.Means.Floor(), Clear: clearBitrate + config.rateOf(config.Headers),
+		Plain: min(config.Plain(), config.MaxRate), Fixed: !config.Ladder.Continuous,
+		Fills: config.Voxkeel && config.Copies > 0, TCP: config.TCPFriendly,
+	})
 	c.decide(now)
 }
 
 // Plan returns the plan in force.
 func (c *Controller) Plan() Plan { return c.plan }
 
+// Rates returns those that go with it.
+func (c *Controller) Rates() Rates { return c.rates }
+
 // Wait returns what to ask of the receiver.
 func (c *Controller) Wait() feedback.Wait { return c.wait }
 
-// Allowed returns the rate that may be used, in bits a second with all headers.
-func (c *Controller) Allowed() int { return c.limiter.allowed }
+// Cost returns the rate of the plan in force, without what is resent.
+func (c *Controller) Cost() int { return c.means.Cost(c.plan.Scheme) }
 
-// Cost returns the rate of the plan in force.
-func (c *Controller) Cost() int { return c.config.Cost(c.plan.Scheme) }
+// PacketTime returns that of the plan in force.
+func (c *Controller) PacketTime() time.Duration { return c.means.PacketTime }
 
 // Loss returns the share of packets that the path loses.
 func (c *Controller) Loss() float64 { return c.channel.Loss.Loss() }
 
-// RoundTrip returns the smoothed round trip, or zero if none has been measured.
-func (c *Controller) RoundTrip() time.Duration { return c.roundTrip }
-
-// Idle notes a time in which there was nothing to report on, so that no report is missed for it.
-func (c *Controller) Idle(length time.Duration) { c.limiter.deadline += length }
-
 // Sending notes that packets are being sent, and backs off if reports have stopped.
 func (c *Controller) Sending(now time.Duration) {
-	if c.config.Voxkeel && !c.limiter.expecting {
-		c.limiter.expect(now)
-	}
-	if c.limiter.expired(now, c.Cost()) {
+	if c.Link.Sending(now, c.config.Voxkeel) {
 		c.decide(now)
 	}
 }
 
-// Reported takes in a report. One that shows no new packet is as good as none.
-func (c *Controller) Reported(now time.Duration, r Report) {
-	if r.RoundTrip > 0 {
-		// Reports are too rare for RFC 5348's gain of a tenth.
-		c.roundTrip += (r.RoundTrip - cmp.Or(c.roundTrip, r.RoundTrip)) / 4
-		c.roundTrip = cmp.Or(c.roundTrip, r.RoundTrip)
+// Reported takes in what an RTCP packet says: the fates of packets, an ordinary report, or both.
+func (c *Controller) Reported(now time.Duration, packets []congestion.Packet, r *congestion.Report) {
+	allowed, due := c.Link.Allowed(), now-c.decided >= decisionGap
+	c.Link.OnPackets(now, packets)
+	news := len(packets) > 0 && !c.config.TCPFriendly
+	if r != nil {
+		c.Link.OnRoundTrip(r.RoundTrip)
 	}
-	if now-c.decided < decisionGap && c.tally.begun || !c.tally.add(r.Highest, r.Lost) {
-		return
+	if r != nil && (due || !c.Link.Reported()) && c.Link.OnReport(now, *r) {
+		if news, due, c.steers = true, true, r.Channel != nil; c.steers {
+			c.channel = *r.Channel
+		} else {
+			// Losses are taken to be independent, and the peer to wait long enough for a copy in one of the next two packets.
+			c.channel = feedback.Channel{Loss: c.Link.CountedLoss(), Base: c.Link.Trip()/2 + c.PacketTime(), Wanted: 2 * c.config.PacketTime}
+		}
 	}
-	roundTrip := cmp.Or(c.roundTrip, usualRoundTrip)
-	if c.steers = r.Channel != nil; c.steers {
-		c.channel = *r.Channel
-	} else {
-		c.channel = c.tally.channel(roundTrip, c.config.PacketTime)
+	if loss, known := c.Link.Loss(); known {
+		c.channel.Loss = loss
 	}
-	c.link.reported(now, c.channel.Queue, r.Bytes-c.bytes, c.tally.recent)
-	c.bytes = r.Bytes
-	c.limiter.reported(now, roundTrip, c.channel.EventRate, c.link.limit())
-	c.decide(now)
+	if news && due || c.Link.Allowed() < min(allowed, max(c.Cost(), c.rates.Probe)) {
+		c.decide(now)
+	}
 }
 
 // problem states the method's problem for the channel as it is now.
-func (c *Controller) problem() Problem {
+func (c *Controller) problem(m *Means, rate int) Problem {
 	ch := &c.channel
 	limit := min(cmp.Or(ch.Limit, feedback.MaxDelay), feedback.MaxDelay)
 	p := Problem{
-		Means: c.config.Means, Utility: c.config.Utility, Rate: c.limiter.allowed, Price: copyPrice,
+		Means: *m, Utility: c.config.Utility, Rate: rate, Price: copyPrice, RoundTrip: c.Link.Trip(),
 		Loss: ch.Loss, Jitter: ch.Jitter, Base: ch.Base, PlayBest: ch.PlayBest,
 		MinDelay: min(ch.Wanted, limit), MaxDelay: limit,
+	}
+	if p.Resend = p.Resend && ch.Detailed && c.config.Method == N2; !c.config.TCPFriendly && c.config.Method == N2 {
+		c.listen(&p)
 	}
 	if !c.config.Voxkeel && !p.Ladder.Continuous && len(p.Ladder.Rungs) > 1 {
 		// Other software expects RED to repeat one codec, the preferred one.
@@ -185,16 +213,66 @@ func (c *Controller) problem() Problem {
 	case method == O1:
 		p.Jitter, p.PlayBest, p.WaitForAll = feedback.Distribution{}, true, true
 	}
+	// A longer packet takes longer to fill, and on a full link about as much longer to send.
+	longer := m.PacketTime - c.means.PacketTime
+	if p.Base += longer; c.Link.Capacity() > 0 {
+		p.Base += longer * 3 / 4
+	}
 	return p
 }
 
-func (c *Controller) decide(now time.Duration) {
-	p := c.problem()
-	forced := c.plan.Primary.Bitrate == 0 || c.Cost() > p.Rate
-	if p.Rate > c.limiter.floor && p.Rate < c.limiter.ceiling {
-		p.Rate = max(int((1-headroom)*float64(p.Rate)), c.limiter.floor, min(p.Rate, p.Plain()))
+// listen has a problem rated as people hear it.
+func (c *Controller) listen(p *Problem) {
+	p.Listener = listenerFor(p.Loss, p.PacketTime, c.channel.Profile)
+	if c.config.UseUtility || c.config.Utility != quality.Interactive {
+		p.Listener.DelayCost = nil
 	}
-	best, kept := p.Solve(), Plan{Utility: math.Inf(-1)}
+}
+
+// solve returns the best plan at a rate, and its means.
+func (c *Controller) solve(rate int) (best Plan, means *Means) {
+	best.Utility = math.Inf(-1)
+	cheapest, plain := &c.config.Means, c.config.Plain()
+	try := func(m *Means) {
+		if m.Floor() < cheapest.Floor() {
+			cheapest = m
+		}
+		if p := c.problem(m, rate); rate >= m.Floor() {
+			if plan := p.beat(best.Utility); plan.Primary.Bitrate > 0 {
+				best, means = plan, m
+			}
+		}
+	}
+	try(&c.config.Means)
+	for i := range c.config.Narrow {
+		// Longer packets may also make room for repair. Other codecs are only for a link that the first does not fit.
+		if m := &c.config.Narrow[i]; rate < plain || rate < 3*plain/2 && m.Ladder.highest().Codec == c.config.Ladder.highest().Codec {
+			try(m)
+		}
+	}
+	if means == nil {
+		p := c.problem(cheapest, rate)
+		best, means = p.Solve(), cheapest
+	}
+	if means != &c.config.Means {
+		best.PacketTime = means.PacketTime
+	}
+	return best, means
+}
+
+func (c *Controller) decide(now time.Duration) {
+	rate, _ := c.Link.Rates(now, c.wanted)
+	p := c.problem(c.means, rate)
+	cost := c.Cost()
+	if c.plan.Resend {
+		cost = (cost + p.withResends(cost)) / 2 // a little less resending is no reason for another plan
+	}
+	forced := c.plan.Primary.Bitrate == 0 || cost > rate
+	if c.Link.Fluctuates() {
+		rate = max(int((1-headroom)*float64(rate)), c.Link.Floor(), min(rate, c.config.Plain()))
+	}
+	best, means := c.solve(rate)
+	kept := Plan{Utility: math.Inf(-1)}
 	if !forced {
 		kept = p.BestDelay(c.plan.Scheme)
 	}
@@ -205,15 +283,32 @@ func (c *Controller) decide(now time.Duration) {
 		if c.plan.Primary.Bitrate != 0 && !sameShape(best.Scheme, c.plan.Scheme) {
 			c.changed = now
 		}
-		kept, c.unbeaten = best, now
+		p = c.problem(means, p.Rate)
+		c.channel.Base += means.PacketTime - c.means.PacketTime
+		kept, c.means, c.unbeaten = best, means, now
 	}
 	c.plan, c.decided = kept, now
+	c.wanted = p.delayed(p.MinDelay)-c.config.Ladder.highest().Impairment-kept.Utility > wantedGain || c.means != &c.config.Means
+	c.setRates(now, &p)
 	c.ask(&p)
+}
+
+// setRates tells the link what is sent, and finds the copies that make up a probe.
+func (c *Controller) setRates(now time.Duration, p *Problem) {
+	limit, probe := c.Link.Rates(now, c.wanted)
+	c.rates = Rates{Limit: limit}
+	if missing := probe - c.Cost() - c.means.rateOf(fec.BlockOverhead); missing > 0 {
+		c.rates.Probe, c.rates.Coding = probe, p.Ladder.within(min(missing, c.plan.Primary.Bitrate)).Coding
+		c.rates.Copies = min(MaxOffset, 1+missing/c.rates.Coding.Bitrate)
+	}
+	c.Link.Using(now, max(c.Cost(), c.rates.Probe))
 }
 
 // margin returns the gain that it takes to give up the scheme in force.
 func (c *Controller) margin(now time.Duration, p *Problem, best, kept *Plan) float64 {
 	switch {
+	case p.Listener != nil:
+		return c.heardMargin(now, best, kept)
 	case p.Loss.P == 0:
 		return 0
 	case sameShape(best.Scheme, kept.Scheme) && p.Ladder.Continuous:
@@ -225,6 +320,20 @@ func (c *Controller) margin(now time.Duration, p *Problem, best, kept *Plan) flo
 	return switchMargin + switchShare*shortfall + freshMargin*math.Exp(-float64(now-c.changed)/float64(freshFor))
 }
 
+// heardMargin is margin by what a change does to the listener. Another repair is not heard, but another packet time moves the delay.
+func (c *Controller) heardMargin(now time.Duration, best, kept *Plan) float64 {
+	fresh := math.Exp(-float64(now-c.changed) / float64(freshFor))
+	switch {
+	case best.PacketTime != kept.PacketTime:
+		return 3*switchMargin + freshMargin*fresh
+	case c.channel.Loss.P == 0:
+		return 0
+	case sameShape(best.Scheme, kept.Scheme) && c.means.Ladder.Continuous:
+		return tuneMargin
+	}
+	return switchMargin * (1 + 2*fresh)
+}
+
 // ask sets the wait that goes with the plan.
 func (c *Controller) ask(p *Problem) {
 	switch c.config.Method {
@@ -232,7 +341,7 @@ func (c *Controller) ask(p *Problem) {
 		// The receiver's own wish made some delay free of cost, but is no part of what the plan needs.
 		p.MinDelay = 0
 		needed, kind := p.BestDelay(c.plan.Scheme), feedback.WaitAtLeast
-		if needed.Span() == 0 {
+		if needed.Span() == 0 && !needed.Resend {
 			kind = feedback.WaitForJitter
 		}
 		if c.wait.Kind != kind || c.wait.Delay > p.MaxDelay || (needed.Delay-c.wait.Delay).Abs() > 2*delayStep ||
@@ -243,6 +352,9 @@ func (c *Controller) ask(p *Problem) {
 		c.wait = feedback.Wait{Kind: feedback.WaitLonger, Delay: min(time.Duration(c.plan.Span())*p.PacketTime, feedback.MaxDelay)}
 	case N1, O2:
 	}
+	// A plan that does not wait for resending still takes what comes in time, if there is room for it.
+	c.wait.Resends = c.plan.Resend || c.means.Resend && c.config.Method == N2 && p.withResends(c.Cost()) < c.rates.Limit
+	c.wait.Eager, c.wait.Arrivals = c.plan.Resend, !c.config.TCPFriendly
 }
 
 // sameShape reports whether two schemes differ in their rates at most.

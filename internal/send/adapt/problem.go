@@ -29,6 +29,7 @@ type Means struct {
 	Copies int  // the most copies of a frame in RED, up to MaxCopies
 	Parity bool // Reed-Solomon
 	InBand bool
+	Resend bool
 }
 
 // A Problem is one of the paper's five, or one of its baselines:
@@ -60,6 +61,41 @@ type Problem struct {
 
 	// Price is the utility that each copy's worth of redundancy must earn.
 	Price float64
+
+	// RoundTrip is what a request to resend takes.
+	RoundTrip time.Duration
+
+	// Listener, unless nil, rates the call in place of the paper's model.
+	Listener *Listener
+}
+
+// A Listener says how damage is heard, where that differs from the paper's model.
+type Listener struct {
+	// DelayCost, unless nil, takes the place of the utility's.
+	DelayCost func(mouthToEar time.Duration) float64
+
+	// GapWeight is how many lost frames of 20 ms, each on its own, do as much harm as 20 ms of this path's gaps.
+	GapWeight float64
+
+	// Mismatch is what a copy in another coding than the primary costs beyond its own
+	// impairment. The decoder comes to it, and goes on from it, in the wrong state.
+	Mismatch float64
+}
+
+// delayed returns the utility of a call with a playout delay, and no other fault.
+func (p *Problem) delayed(delay time.Duration) float64 {
+	if p.Listener != nil && p.Listener.DelayCost != nil {
+		return bestUtility - p.Listener.DelayCost(p.Base+delay)
+	}
+	return p.Utility.Rate(p.Base+delay, 0, 0)
+}
+
+// mismatch returns what a copy costs for not being the primary's bits.
+func (p *Problem) mismatch(same bool) float64 {
+	if same || p.Listener == nil {
+		return 0
+	}
+	return p.Listener.Mismatch
 }
 
 // A Plan is a scheme with a playout delay, and what they are expected to give.
@@ -119,6 +155,9 @@ func (p *Problem) onTime(delay time.Duration) (f byLag) {
 // are played, so a lost one is worth nothing; P4 and P5 do not. Where kinds
 // compete, all are rated in the first way.
 func (p *Problem) worth(delayed, residual float64) float64 {
+	if p.Listener != nil {
+		residual = min(1, max(0, residual)*p.Listener.GapWeight/(1+max(0, residual)*(p.Listener.GapWeight-1)))
+	}
 	u := delayed + quality.EchoFree.Rate(0, 0, residual) - bestUtility
 	if p.parityOnly() {
 		return u
@@ -126,7 +165,17 @@ func (p *Problem) worth(delayed, residual float64) float64 {
 	return u - residual*max(0, u) // or a hopeless call would gain by losing more
 }
 
-func (p *Problem) parityOnly() bool { return p.Parity && p.Copies == 0 && !p.InBand }
+// price returns what so many copies' worth of redundancy must earn, with resending or without.
+func (p *Problem) price(copies float64, resend bool) float64 {
+	if resend {
+		return p.Price*copies + resendPrice
+	}
+	return p.Price * copies
+}
+
+func (p *Problem) parityOnly() bool {
+	return p.Parity && p.Copies == 0 && !p.InBand && p.Listener == nil
+}
 
 // Evaluate returns what a scheme gives at a playout delay, by equations 7 to 11.
 func (p *Problem) Evaluate(s Scheme, delay time.Duration) Plan {
@@ -135,11 +184,11 @@ func (p *Problem) Evaluate(s Scheme, delay time.Duration) Plan {
 	impairments[0] = p.Ladder.Impairment(s.Primary.Bitrate)
 	sent := offsets(1)
 	for _, c := range s.Sent() {
-		sent, impairments[c.Offset] = sent|1<<c.Offset, p.Ladder.Impairment(c.Bitrate)
+		sent, impairments[c.Offset] = sent|1<<c.Offset, p.Ladder.Impairment(c.Bitrate)+p.mismatch(c.Coding == s.Primary)
 	}
 	if s.InBand {
 		share := int(inBandShare * float64(s.Primary.Bitrate))
-		sent, impairments[0], impairments[1] = 0b11, p.Ladder.Impairment(s.Primary.Bitrate-share), p.Ladder.Impairment(share)
+		sent, impairments[0], impairments[1] = 0b11, p.Ladder.Impairment(s.Primary.Bitrate-share), p.Ladder.Impairment(share)+p.mismatch(false)
 	}
 	var played, impairment float64
 	copies := float64(len(s.Sent()))
@@ -161,9 +210,14 @@ func (p *Problem) Evaluate(s Scheme, delay time.Duration) Plan {
 			played, impairment = played+first*onTime[offset], impairment+first*onTime[offset]*impairments[offset]
 		}
 	}
+	if s.Resend {
+		first, inTime := p.triesAfter(s.Span()), p.triesInTime(delay)
+		resent := (1 - played) * first.dot(&inTime)
+		played, impairment = played+resent, impairment+resent*impairments[0]
+	}
 	if p.parityOnly() {
 		impairment = impairments[0]
 	}
-	utility := p.worth(p.Utility.Rate(p.Base+delay, 0, 0), 1-played) - impairment - p.Price*copies
+	utility := p.worth(p.delayed(delay), 1-played) - impairment - p.price(copies, s.Resend)
 	return Plan{Scheme: s, Delay: delay, Residual: max(0, 1-played), Utility: utility}
 }

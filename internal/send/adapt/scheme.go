@@ -1,5 +1,5 @@
-// Package adapt chooses a sender's codec rates, its redundancy and the playout
-// delay together, within a TCP-friendly rate, after Boutremans and Le Boudec.
+// Package adapt chooses a sender's codec rates, its packet time, its repair and the playout
+// delay together, after Boutremans and Le Boudec, within the rate that congestion control allows.
 //
 // The receiver measures the channel with a [feedback.Losses] and a [feedback.Transits]. The
 // sender's [Controller] turns those measures into a [Problem], and keeps to
@@ -9,6 +9,7 @@ package adapt
 import (
 	"fmt"
 	"strings"
+	"time"
 )
 
 const (
@@ -39,12 +40,16 @@ type Copy struct {
 	Coding
 }
 
-// A Scheme says how each frame is sent. It has at most one kind of redundancy.
+// A Scheme says how each frame is sent. It has at most one kind of redundancy, and may resend too.
 type Scheme struct {
 	Primary Coding
 	Copies  [MaxCopies]Copy // by rising offset; the unused ones are zero
 	N, K    int             // a Reed-Solomon code, or zero
 	InBand  bool            // the codec carries a rough copy of the frame before
+	Resend  bool            // the receiver is given the time to ask for what is still missing
+
+	// PacketTime is zero for the one that was agreed.
+	PacketTime time.Duration
 }
 
 // Sent returns the copies in use.
@@ -68,9 +73,15 @@ func (s *Scheme) Span() int {
 }
 
 // Redundancy describes it: "none", "in-band", "rs(3,2)", or the copies as in
-// "red +1 GSM, +3 PCMU".
+// "red +1 GSM, +3 PCMU". Resending is "nack", alone or after those.
 func (s *Scheme) Redundancy(name func(Coding) string) string {
 	switch {
+	case s.Resend && s.Span() == 0:
+		return "nack"
+	case s.Resend:
+		rest := *s
+		rest.Resend = false
+		return rest.Redundancy(name) + ", nack"
 	case s.InBand:
 		return "in-band"
 	case s.K > 0:

@@ -2,9 +2,13 @@ package adapt
 
 import (
 	"cmp"
+	"iter"
 	"math"
 	"math/bits"
+	"slices"
 	"time"
+
+	"github.com/voxkeel/voxkeel/internal/receive/nack"
 )
 
 const (
@@ -29,11 +33,17 @@ type solver struct {
 	first    [offsetSets]byLag // for every set, also those without the primary
 	codes    [maxData * maxParity]code
 
+	// While schemes that resend are tried:
+	resend bool
+	tries  [maxLag + 1]tries // by the span of the redundancy
+	rate   int               // that is left for the first sending
+
 	// At the delay being tried:
 	delay   time.Duration
 	delayed float64 // the utility that it leaves
 	onTime  byLag
 	played  [offsetSets]float64 // the chance that one of a set is in time
+	resent  byLag               // by the span: the chance that a frame which is still missing is resent in time
 }
 
 // A code is a Reed-Solomon scheme with the best coding that fits.
@@ -45,28 +55,55 @@ type code struct {
 
 // Solve returns the plan with the greatest utility. If the rate allows none, it
 // is the cheapest coding with no redundancy.
-func (p *Problem) Solve() Plan {
-	s := solver{Problem: p, best: Plan{Utility: math.Inf(-1)}}
+func (p *Problem) Solve() Plan { return p.beat(math.Inf(-1)) }
+
+// beat is Solve for a plan whose utility is above a bar. If there is none, the plan has no primary.
+func (p *Problem) beat(bar float64) Plan {
+	s := solver{Problem: p, best: Plan{Utility: bar}, rate: p.Rate}
+	if p.delayed(p.MinDelay)-p.Ladder.within(p.Rate-p.copyHeaders(0)).Impairment*(1-p.Loss.Loss()) < bar {
+		return s.best
+	}
 	for set := range s.first {
 		s.first[set] = firstCopy(p.Loss, offsets(set))
 	}
 	// A glance at a few delays, playing first, sets a bar that spares most of the full search.
-	codes := s.affordableCodes()
-	s.search(codes, glanceStride)
-	s.best.Utility -= 1000 * tie // so that an equal plan that is quicker or cheaper still wins
+	s.searchAll(glanceStride)
+	if s.best.Primary.Bitrate > 0 {
+		s.best.Utility -= 1000 * tie // so that an equal plan that is quicker or cheaper still wins
+	}
 	s.anyOrder = p.PlayBest
-	s.search(codes, 1)
+	s.searchAll(1)
 	return s.best
+}
+
+// searchAll searches without resending, and then with it.
+func (s *solver) searchAll(stride int) {
+	s.resend, s.rate, s.resent = false, s.Rate, byLag{}
+	s.search(s.affordableCodes(), stride)
+	if s.rate = int(float64(s.Rate) / s.resendFactor()); !s.Resend || s.Loss.P == 0 || s.rate < s.Floor() {
+		return
+	}
+	for span := range s.tries {
+		s.tries[span] = s.triesAfter(span)
+	}
+	s.resend = true
+	s.search(s.affordableCodes(), stride)
 }
 
 // search tries one in every stride of the delays.
 func (s *solver) search(codes []code, stride int) {
 	skip := 0
-	for delay := range s.delays {
+	for delay := range s.delays(s.resend) {
 		if skip--; skip >= 0 {
 			continue
 		}
-		skip, s.delay, s.delayed, s.onTime = stride-1, delay, s.Utility.Rate(s.Base+delay, 0, 0), s.Problem.onTime(delay)
+		skip, s.delay, s.delayed, s.onTime = stride-1, delay, s.Problem.delayed(delay), s.Problem.onTime(delay)
+		if s.resend {
+			inTime := s.triesInTime(delay)
+			for span := range s.resent {
+				s.resent[span] = s.tries[span].dot(&inTime)
+			}
+		}
 		if s.delayed-s.Ladder.highest().Impairment < s.best.Utility {
 			return // even with no loss at all
 		}
@@ -84,13 +121,20 @@ func (s *solver) search(codes []code, stride int) {
 }
 
 // delays yields the playout delays that are worth trying, least first.
-func (p *Problem) delays(yield func(time.Duration) bool) {
-	step, last := delayStep, min(p.MaxDelay, p.Jitter[len(p.Jitter)-1]+maxLag*p.PacketTime+delayStep)
-	if p.WaitForAll {
+func (p *Problem) delays(resend bool) iter.Seq[time.Duration] {
+	slowest := p.Jitter[len(p.Jitter)-1]
+	step, first, last := delayStep, p.MinDelay, min(p.MaxDelay, slowest+maxLag*p.PacketTime+delayStep)
+	switch {
+	case p.WaitForAll:
 		step, last = p.PacketTime, min(p.MaxDelay, p.MinDelay+maxLag*p.PacketTime)
+	case resend:
+		first = min(p.MaxDelay, max(first, p.answerTime()))
+		last = min(p.MaxDelay, max(last, slowest+p.answerTime()+nack.MaxTries*nack.RetryInterval))
 	}
-	for delay := p.MinDelay; yield(delay) && delay+step <= last; {
-		delay += step
+	return func(yield func(time.Duration) bool) {
+		for delay := first; yield(delay) && delay+step <= last; {
+			delay += step
+		}
 	}
 }
 
@@ -102,11 +146,11 @@ func (p *Problem) BestDelay(s Scheme) Plan {
 	// The same frames are played either way, and playing first is far quicker to rate.
 	best, first := Plan{Utility: math.Inf(-1)}, *p
 	first.PlayBest = false
-	for delay := range p.delays {
+	for delay := range p.delays(s.Resend) {
 		if plan := first.Evaluate(s, delay); plan.Utility > best.Utility+tie {
 			best = plan
 		}
-		if p.Jitter.Within(delay-time.Duration(s.Span())*p.PacketTime) == 1 {
+		if !s.Resend && p.Jitter.Within(delay-time.Duration(s.Span())*p.PacketTime) == 1 {
 			break // all is in time
 		}
 	}
@@ -122,7 +166,7 @@ func (s *solver) suits(span int) bool {
 func (s *solver) carries() bool { return s.Ladder.highest().Bitrate <= s.rateOf(longestCopyBytes) }
 
 func (s *solver) offer(scheme Scheme, played, utility float64) {
-	if utility > s.best.Utility+tie {
+	if scheme.Resend = s.resend; utility > s.best.Utility+tie {
 		s.best = Plan{Scheme: scheme, Delay: s.delay, Residual: max(0, 1-played), Utility: utility}
 	}
 }
@@ -132,9 +176,9 @@ func (s *solver) tryCopies(set offsets) {
 	if copies > s.Copies || !s.suits(span) {
 		return
 	}
-	budget := s.Rate - s.copyHeaders(copies)
+	budget := s.rate - s.copyHeaders(copies)
 	if copies == 0 {
-		plan := s.Evaluate(Scheme{Primary: s.Ladder.within(budget).Coding}, s.delay)
+		plan := s.Evaluate(Scheme{Primary: s.Ladder.within(budget).Coding, Resend: s.resend}, s.delay)
 		s.offer(plan.Scheme, 1-plan.Residual, plan.Utility)
 		return
 	}
@@ -142,28 +186,29 @@ func (s *solver) tryCopies(set offsets) {
 	if spare < s.Ladder.lowest().Bitrate || s.onTime[span] == 0 || !s.carries() {
 		return
 	}
-	played := s.played[set]
-	utility := s.worth(s.delayed, 1-played) - s.Price*float64(copies)
+	resent := (1 - s.played[set]) * s.resent[span]
+	played := s.played[set] + resent
+	utility := s.worth(s.delayed, 1-played) - s.price(float64(copies), s.resend)
 	// No copy is better than the spare rate allows, and all but one have at most half of what is then left.
 	finest, second := s.Ladder.Impairment(spare), s.Ladder.within((spare+s.Ladder.lowest().Bitrate)/2).Impairment
-	if utility-s.played[1]*finest-(played-s.played[1])*second <= s.best.Utility+tie {
+	if own := s.played[1] + resent; utility-own*finest-(played-own)*second <= s.best.Utility+tie {
 		return
 	}
 	var order [1 + MaxCopies]int
 	for i, rest := 0, set; rest > 0; i, rest = i+1, rest&(rest-1) {
 		order[i] = bits.TrailingZeros8(uint8(rest))
 	}
-	s.tryOrders(order[:1+copies], 0, budget, utility)
+	s.tryOrders(order[:1+copies], 0, budget, utility, resent)
 }
 
 // tryOrders tries each order in which the receiver may prefer the copies from
 // order[fixed] on. Playing first, that is the order of arrival. Playing best,
 // it is the order of their rates, which are not chosen yet.
-func (s *solver) tryOrders(order []int, fixed, budget int, utility float64) {
+func (s *solver) tryOrders(order []int, fixed, budget int, utility, resent float64) {
 	if s.anyOrder && fixed < len(order)-1 {
 		for i := fixed; i < len(order); i++ {
 			order[fixed], order[i] = order[i], order[fixed]
-			s.tryOrders(order, fixed+1, budget, utility)
+			s.tryOrders(order, fixed+1, budget, utility, resent)
 			order[fixed], order[i] = order[i], order[fixed]
 		}
 		return
@@ -172,12 +217,19 @@ func (s *solver) tryOrders(order []int, fixed, budget int, utility float64) {
 	var weights [1 + MaxCopies]float64
 	var set offsets
 	for i, offset := range order {
-		weights[i] = max(0, s.played[set|1<<offset]-s.played[set])
+		if weights[i] = max(0, s.played[set|1<<offset]-s.played[set]); offset == 0 {
+			weights[i] += resent
+		}
 		set |= 1 << offset
 	}
 	a := s.Ladder.allocate(weights[:len(order)], budget)
 	if utility-a.cost <= s.best.Utility+tie {
 		return
+	}
+	if s.Listener != nil {
+		if a = s.matched(a, order, &weights, budget); utility-a.cost <= s.best.Utility+tie {
+			return
+		}
 	}
 	var scheme Scheme
 	for i, offset := range order {
@@ -187,14 +239,29 @@ func (s *solver) tryOrders(order []int, fixed, budget int, utility float64) {
 			scheme.Copies[bits.OnesCount8(uint8(set&(1<<offset-1)))-1] = Copy{offset, a.rungs[i].Coding}
 		}
 	}
-	s.offer(scheme, s.played[set], utility-a.cost)
+	s.offer(scheme, s.played[set]+resent, utility-a.cost)
+}
+
+// matched charges an allocation for its copies that differ from the primary.
+// It returns that one or, if that is better, the one in which all are the same.
+func (s *solver) matched(a allocation, order []int, weights *[1 + MaxCopies]float64, budget int) allocation {
+	primary, even := a.rungs[slices.Index(order, 0)], s.Ladder.within(budget/len(order))
+	var same allocation
+	for i := range order {
+		a.cost += weights[i] * s.mismatch(a.rungs[i].Coding == primary.Coding)
+		same.rungs[i], same.cost = even, same.cost+weights[i]*even.Impairment
+	}
+	if same.cost < a.cost {
+		return same
+	}
+	return a
 }
 
 func (s *solver) affordableCodes() []code {
 	codes := s.codes[:0]
 	for k := 1; k <= maxData && s.Parity && s.carries(); k++ {
 		for n := k + 1; n <= k+maxParity; n++ {
-			if rate := (s.Rate - s.parityHeaders(n, k)) * k / n; rate >= s.Ladder.lowest().Bitrate {
+			if rate := (s.rate - s.parityHeaders(n, k)) * k / n; rate >= s.Ladder.lowest().Bitrate {
 				codes = append(codes, code{n, k, s.Ladder.within(rate), restored(s.Loss, n, k)})
 			}
 		}
@@ -207,16 +274,17 @@ func (s *solver) tryCode(c *code) {
 		return
 	}
 	played, impairment := c.first.dot(&s.onTime), c.rung.Impairment
+	played += (1 - played) * s.resent[c.n-1]
 	if !s.parityOnly() {
 		impairment *= played
 	}
 	s.offer(Scheme{Primary: c.rung.Coding, N: c.n, K: c.k}, played,
-		s.worth(s.delayed, 1-played)-impairment-s.Price*float64(c.n-c.k)/float64(c.k))
+		s.worth(s.delayed, 1-played)-impairment-s.price(float64(c.n-c.k)/float64(c.k), s.resend))
 }
 
 func (s *solver) tryInBand() {
-	if primary := s.Ladder.within(s.Rate - s.copyHeaders(0)); s.InBand && primary.Bitrate >= leastInBandRate && s.suits(1) {
-		plan := s.Evaluate(Scheme{Primary: primary.Coding, InBand: true}, s.delay)
+	if primary := s.Ladder.within(s.rate - s.copyHeaders(0)); s.InBand && primary.Bitrate >= leastInBandRate && s.suits(1) {
+		plan := s.Evaluate(Scheme{Primary: primary.Coding, InBand: true, Resend: s.resend}, s.delay)
 		s.offer(plan.Scheme, 1-plan.Residual, plan.Utility)
 	}
 }

@@ -17,7 +17,7 @@ const (
 	emptySpan = time.Minute
 
 	// A sender's wait lapses once four plain reports are missed.
-	waitLife = missedReports * usualReportGap
+	waitLife = 4 * 5 * time.Second
 )
 
 // Steered is a receiver's playout policy under the wait that the sender asks
@@ -29,7 +29,11 @@ type Steered struct {
 	transits feedback.Transits
 	floor    window.Min
 	empty    window.Min
+	offset   time.Duration // which gives all transits one base
 	queue    time.Duration // the least since the last report
+
+	// Early follows the delays for the reports of arrivals.
+	Early feedback.Early
 
 	wait    feedback.Wait
 	expires time.Duration
@@ -46,6 +50,9 @@ func Steer(policy playout.Policy, least, most time.Duration) *Steered {
 // Ask sets the wait.
 func (s *Steered) Ask(now time.Duration, w feedback.Wait) { s.wait, s.expires = w, now+waitLife }
 
+// Wait returns the one in force.
+func (s *Steered) Wait() feedback.Wait { return s.wait }
+
 // Arrived measures a packet's delay, and passes it on.
 func (s *Steered) Arrived(a playout.Arrival) {
 	if !a.Recovered {
@@ -54,6 +61,8 @@ func (s *Steered) Arrived(a playout.Arrival) {
 		s.transits.Add(a.Transit - s.floor.Value())
 		s.empty.Shift(a.Rebase)
 		s.empty.Add(a.At, a.Transit)
+		s.offset -= a.Rebase
+		s.Early.Arrived(s.offset+a.Transit, a.Missing > 0)
 		s.queue = min(s.queue, a.Transit-s.empty.Value())
 	} else if s.wait.Kind != feedback.WaitFree {
 		return // the wait allows for redundancy already, and the policy would allow for it again

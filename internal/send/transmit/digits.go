@@ -72,17 +72,17 @@ func (s *Stream) Follow(event uint8, length time.Duration, up bool) {
 }
 
 // sendDigit sends a packet of the current digit in place of a frame, if there is one.
-func (s *Stream) sendDigit() bool {
+func (s *Stream) sendDigit(length time.Duration) bool {
 	k, c := &s.keypad, &s.config
 	if k.pause > 0 || len(k.queue) == 0 {
-		k.pause = max(0, k.pause-c.PacketTime)
+		k.pause = max(0, k.pause-length)
 		return false
 	}
 	p, first := k.queue[0], k.elapsed == 0
 	if first {
 		k.timestamp = s.timestamp
 	}
-	k.elapsed = min(k.elapsed+c.PacketTime, p.length)
+	k.elapsed = min(k.elapsed+length, p.length)
 	ticks := count(k.elapsed, c.DigitClock) - k.reported
 	if ticks > math.MaxUint16 { // a long event goes on in a new segment (section 2.5.1.3)
 		s.sendEvent(p.event, digitVolume, math.MaxUint16, false)
@@ -94,7 +94,7 @@ func (s *Stream) sendDigit() bool {
 	}
 	s.sendEvent(p.event, endFlag|digitVolume, ticks, first)
 	if k.ends++; k.ends == endRepeats {
-		*k = keypad{queue: k.queue[:copy(k.queue, k.queue[1:])], pause: digitPause - (endRepeats-1)*c.PacketTime}
+		*k = keypad{queue: k.queue[:copy(k.queue, k.queue[1:])], pause: digitPause - (endRepeats-1)*length}
 	}
 	return true
 }

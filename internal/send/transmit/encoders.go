@@ -47,6 +47,17 @@ func bitrate(bytes int, packetTime time.Duration) int {
 	return int((8*time.Duration(bytes)*time.Second + packetTime - 1) / packetTime)
 }
 
+// Tuned reports whether the codec has a range of rates.
+func (c Codec) Tuned() bool { return c.Least < c.Most }
+
+// Fit reports whether the codecs all have packets of a length, and of a size that any path carries whole.
+func Fit(codecs []Codec, packetTime time.Duration) bool {
+	return !slices.ContainsFunc(codecs, func(c Codec) bool {
+		_, err := Try(c.payloadType, c.codec, packetTime)
+		return err != nil || c.Most > bitrate(maxPacketBytes-HeaderBytes, packetTime)
+	})
+}
+
 // Info describes the codec.
 func (c Codec) Info() codec.Info { return c.info }
 
@@ -70,11 +81,14 @@ type encoders struct {
 // A follower is an encoder whose copies must agree with the primary, as Opus's do in their bandwidth.
 type follower interface{ Follow(primary []byte) }
 
+// The primary has the first lane, the copies the next, and a probe the last.
+const probeLane = 1 + adapt.MaxCopies
+
 // A voice is one codec. A codec with one rate uses one lane. Otherwise the
 // primary and each copy have their own, because an encoder's state follows one rate.
 type voice struct {
 	Codec
-	lanes     [1 + adapt.MaxCopies]lane
+	lanes     [probeLane + 1]lane
 	resampler *resample.Resampler // from the first codec's rate
 	pcm       []int16
 	frame     int64 // that pcm holds
@@ -192,7 +206,11 @@ type original struct {
 
 // Reuse says that the next frame written is what payload decodes to, so that it need not be encoded.
 // The payload must stay as it is until then.
-func (s *Stream) Reuse(payload []byte) { s.encoders.original.set(payload, s.config.PacketTime) }
+func (s *Stream) Reuse(payload []byte) {
+	if s.packetTime() == s.config.PacketTime && len(s.pcm) == 0 {
+		s.encoders.original.set(payload, s.config.PacketTime)
+	}
+}
 
 func (o *original) set(payload []byte, length time.Duration) {
 	rate := float64(bitrate(len(payload), length))

@@ -5,6 +5,8 @@ import (
 	"math"
 	"time"
 
+	"github.com/voxkeel/voxkeel/internal/audio/dsp"
+
 	"github.com/voxkeel/voxkeel/internal/receive"
 	"github.com/voxkeel/voxkeel/internal/rtp/fec"
 	"github.com/voxkeel/voxkeel/internal/rtp/payloadtype"
@@ -16,6 +18,12 @@ const (
 
 	// RFC 3550's limit: a number from further back is a restart rather than a straggler.
 	misorderLimit = 100
+
+	// Every codec has packets of any multiple of this.
+	codecFrame = 20 * time.Millisecond
+
+	// The end of a talkspurt that has waited this long for more is past its time.
+	staleAfter = 200 * time.Millisecond
 )
 
 // A source ties a foreign stream's clock to ours, so that its silences keep their length.
@@ -24,6 +32,8 @@ type source struct {
 	ssrc      uint32
 	sequence  uint16 // its last
 	timestamp uint32 // ours less its own
+
+	packing, marked bool // its audio waits to fill a longer packet; that starts a talkspurt
 
 	theirDigit, ourDigit uint32 // the timestamps of the last digit from aside
 }
@@ -45,12 +55,15 @@ func (s *Stream) Forward(p receive.Packet, idle time.Duration, asIs bool) error 
 	c, from := &s.config, &s.source
 	step, known := int(int16(p.Sequence-from.sequence)), from.tied && p.SSRC == from.ssrc
 	switch {
-	case c.Hold || p.Overtaken:
+	case s.silenced() || p.Overtaken:
+		from.tied = from.tied && !s.Stopped
 		return nil
 	case p.Aside:
+		_ = s.flush(idle)
 		s.insert(p, idle)
 		return nil
 	case !known:
+		_ = s.flush(idle)
 		s.Skip(max(0, idle-p.Duration))
 		*from, step, p.Marker = source{tied: true, ssrc: p.SSRC, timestamp: s.timestamp - p.Timestamp}, 1, true
 	case p.Duration == 0 && step <= 0 && step > -misorderLimit:
@@ -58,6 +71,10 @@ func (s *Stream) Forward(p receive.Packet, idle time.Duration, asIs bool) error 
 	}
 	from.sequence = p.Sequence
 	out := s.translate(p)
+	packs := !asIs && p.Duration > 0 && len(out.Payload) > 0 && s.packetTime() > max(p.Duration, c.PacketTime)
+	if !packs || step != 1 || out.Timestamp != s.Timestamp() {
+		_ = s.flush(idle) // speech that cannot be encoded is lost
+	}
 	for missing := step - 1; missing > 0 && step-1 <= mostStandIns; missing-- {
 		s.send(fec.Packet{Timestamp: s.timestamp, PayloadType: c.Codecs[0].payloadType}, nil)
 	}
@@ -66,11 +83,13 @@ func (s *Stream) Forward(p receive.Packet, idle time.Duration, asIs bool) error 
 	case p.Format.Kind == payloadtype.Digits:
 		s.send(out, nil)
 	case p.Duration == 0:
-		s.redundancy.tick(c.PacketTime)
+		s.tick(c.PacketTime)
 		s.timestamp, s.talking = out.Timestamp, false
-		s.send(out, s.redundancy.due(c, s.timestamp, len(out.Payload)))
+		s.send(out, s.due(len(out.Payload)))
+	case packs:
+		return s.pack(out)
 	default:
-		s.redundancy.tick(p.Duration)
+		s.tick(p.Duration)
 		s.encoders.original.set(p.Payload, p.Duration)
 		s.encoders.original.asIs = asIs
 		s.timestamp = out.Timestamp
@@ -79,6 +98,46 @@ func (s *Stream) Forward(p receive.Packet, idle time.Duration, asIs bool) error 
 		return err
 	}
 	return nil
+}
+
+// pack adds a packet's audio to a longer one, and sends that once it is full.
+func (s *Stream) pack(p fec.Packet) error {
+	o := &s.encoders.original
+	o.payload = p.Payload
+	pcm, err := o.decode(s.config.Codecs[0].codec)
+	if o.payload = nil; err != nil {
+		return err
+	}
+	if len(s.pcm) == 0 {
+		s.timestamp, s.source.marked = p.Timestamp, p.Marker
+	}
+	s.pcm, s.source.packing = append(s.pcm, pcm...), true
+	return s.sendPacked(s.packetTime())
+}
+
+// sendPacked sends a packet of that length, if there is the audio for one.
+func (s *Stream) sendPacked(length time.Duration) error {
+	size := count(length, s.config.Codecs[0].info.SampleRate)
+	if size == 0 || len(s.pcm) < size {
+		return nil
+	}
+	s.tick(length)
+	err := s.sendAudio(s.pcm[:size], s.source.marked)
+	s.timestamp, s.pcm, s.source.marked = s.timestamp+s.Ticks(length), s.pcm[:copy(s.pcm, s.pcm[size:])], false
+	return err
+}
+
+// flush ends a longer packet early, when what comes next does not follow on. Audio
+// that has waited through a silence, or is less than a codec's frame, is dropped.
+func (s *Stream) flush(idle time.Duration) (err error) {
+	if !s.source.packing {
+		return nil
+	}
+	if held := dsp.Rate(s.config.Codecs[0].info.SampleRate).Duration(len(s.pcm)); idle < staleAfter {
+		err = s.sendPacked(held.Truncate(codecFrame))
+	}
+	s.timestamp, s.pcm, s.source.packing = s.Timestamp(), s.pcm[:0], false
+	return err
 }
 
 // insert sends a digit from aside between the source's packets.

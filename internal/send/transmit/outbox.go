@@ -1,18 +1,17 @@
 package transmit
 
-// An Outbox holds packets until they are taken. It reuses its memory, so a
+// An outbox holds packets until they are taken. It reuses its memory, so a
 // steady stream allocates nothing. The zero value is empty.
-type Outbox struct {
+type outbox struct {
 	packets [][]byte
 	next    int
 }
 
-// Len returns how many packets are waiting.
-func (o *Outbox) Len() int { return len(o.packets) - o.next }
+func (o *outbox) len() int { return len(o.packets) - o.next }
 
-// Take returns the oldest packet, which is valid until another is added.
-func (o *Outbox) Take() ([]byte, bool) {
-	if o.Len() == 0 {
+// take returns the oldest packet, which is valid until another is added.
+func (o *outbox) take() ([]byte, bool) {
+	if o.len() == 0 {
 		return nil, false
 	}
 	o.next++
@@ -20,8 +19,8 @@ func (o *Outbox) Take() ([]byte, bool) {
 }
 
 // buffer returns empty memory for the packet that will be added next.
-func (o *Outbox) buffer() []byte {
-	if waiting := o.Len(); o.next >= waiting {
+func (o *outbox) buffer() []byte {
+	if waiting := o.len(); o.next >= waiting {
 		for i := range waiting {
 			o.packets[i], o.packets[o.next+i] = o.packets[o.next+i], o.packets[i]
 		}
@@ -33,4 +32,4 @@ func (o *Outbox) buffer() []byte {
 	return nil
 }
 
-func (o *Outbox) add(packet []byte) { o.packets = append(o.packets, packet) }
+func (o *outbox) add(packet []byte) { o.packets = append(o.packets, packet) }

@@ -1,26 +1,17 @@
 package transmit
 
 import (
-	"time"
-
 	"github.com/voxkeel/voxkeel/internal/rtp/fec"
 	"github.com/voxkeel/voxkeel/internal/send/adapt"
 )
 
-const (
-	// Redundancy never makes a packet longer than this, which any tunnel carries whole.
-	maxPacketBytes = 1200
-
-	// Unused rate is saved up for this long, for parity that comes in bursts
-	// and for codecs whose packets vary.
-	savedUp = 250 * time.Millisecond
-)
+// Redundancy never makes a packet longer than this, which any tunnel carries whole.
+const maxPacketBytes = 1200
 
 // redundancy makes each frame's copies or parity, and holds them until the packet that is to carry them.
 type redundancy struct {
 	scheme    adapt.Scheme
-	limit     int     // bits a second
-	credit    float64 // bytes
+	rates     adapt.Rates
 	frame     int64
 	protector fec.Protector
 	waiting   []pending // oldest first; the memory past its end is reused
@@ -31,15 +22,13 @@ type pending struct {
 	due         int64 // the frame that carries it
 	timestamp   uint32
 	payloadType uint8
+	probe       bool // it is sent only with what the rest leaves of the rate
 	payload     []byte
 }
 
 // tick moves on to the next frame, and drops what the last one did not carry.
-func (g *redundancy) tick(length time.Duration) {
+func (g *redundancy) tick() {
 	g.frame++
-	perSecond := float64(g.limit) / 8
-	most := perSecond * savedUp.Seconds()
-	g.credit = min(max(g.credit, -most)+perSecond*length.Seconds(), most)
 	kept := 0
 	for i := range g.waiting {
 		if g.waiting[i].due >= g.frame {
@@ -50,19 +39,32 @@ func (g *redundancy) tick(length time.Duration) {
 	g.waiting = g.waiting[:kept]
 }
 
-func (g *redundancy) forget()         { g.waiting = g.waiting[:0] }
-func (g *redundancy) spend(bytes int) { g.credit -= float64(bytes) }
+func (g *redundancy) forget() { g.waiting = g.waiting[:0] }
 
 // due returns the blocks for this frame's packet, as far as the rate and the packet's size allow.
-func (g *redundancy) due(c *Config, timestamp uint32, primaryBytes int) []fec.Block {
+func (g *redundancy) due(c *Config, credit int, timestamp uint32, primaryBytes int) []fec.Block {
 	g.blocks = g.blocks[:0]
-	room := min(maxPacketBytes, int(g.credit)-c.Overhead) - HeaderBytes - fec.REDOverhead - primaryBytes
+	room := min(maxPacketBytes, credit-c.Overhead) - HeaderBytes - fec.REDOverhead - primaryBytes
+	planned := 0 // bytes that are still to come
+	for _, p := range g.waiting {
+		if p.due == g.frame && !p.probe {
+			planned += fec.BlockOverhead + len(p.payload)
+		}
+	}
 	for _, p := range g.waiting {
 		offset, size := timestamp-p.timestamp, fec.BlockOverhead+len(p.payload)
 		if p.payloadType == c.Parity && c.Parity != 0 {
 			offset = 0
 		}
-		if p.due == g.frame && size <= room && offset <= fec.MaxOffset && len(p.payload) <= fec.MaxBlockBytes {
+		if p.due != g.frame {
+			continue
+		}
+		if !p.probe {
+			planned -= size
+		} else if size+planned > room {
+			continue
+		}
+		if size <= room && offset <= fec.MaxOffset && len(p.payload) <= fec.MaxBlockBytes {
 			g.blocks = append(g.blocks, fec.Block{PayloadType: p.payloadType, Offset: uint16(offset), Payload: p.payload})
 			room -= size
 		}
@@ -79,6 +81,14 @@ func (g *redundancy) protect(c *Config, p fec.Packet, e *encoders) error {
 		}
 		g.hold(repeat.Offset, p.Timestamp, payloadType, payload)
 	}
+	// A probe's copies follow the scheme's, so that a rough one is not played in place of a better.
+	for i := range g.rates.Copies {
+		payload, payloadType, err := e.encode(probeLane, g.rates.Coding)
+		if err != nil {
+			return err
+		}
+		g.hold(g.scheme.Span()+1+i, p.Timestamp, payloadType, payload).probe = true
+	}
 	if c.Parity == 0 || len(p.Payload) > fec.MaxProtected {
 		return nil
 	}
@@ -89,10 +99,11 @@ func (g *redundancy) protect(c *Config, p fec.Packet, e *encoders) error {
 	return err
 }
 
-func (g *redundancy) hold(frames int, timestamp uint32, payloadType uint8, payload []byte) {
+func (g *redundancy) hold(frames int, timestamp uint32, payloadType uint8, payload []byte) *pending {
 	var memory []byte
 	if n := len(g.waiting); n < cap(g.waiting) {
 		memory = g.waiting[:n+1][n].payload[:0]
 	}
-	g.waiting = append(g.waiting, pending{g.frame + int64(frames), timestamp, payloadType, append(memory, payload...)})
+	g.waiting = append(g.waiting, pending{g.frame + int64(frames), timestamp, payloadType, false, append(memory, payload...)})
+	return &g.waiting[len(g.waiting)-1]
 }

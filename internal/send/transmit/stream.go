@@ -3,6 +3,7 @@
 package transmit
 
 import (
+	"cmp"
 	"encoding/binary"
 	"math/rand/v2"
 	"time"
@@ -21,9 +22,6 @@ const (
 	// Comfort noise is described again this often, as Opus does in a silence.
 	// That follows the background, and makes up for a description that was lost.
 	noiseInterval = 400 * time.Millisecond
-
-	// A report is about a packet of the last few seconds.
-	rememberedPackets = 512
 )
 
 // Config says what a Stream sends. A payload type of zero means that the format is not in use.
@@ -37,6 +35,7 @@ type Config struct {
 
 	Overhead int  // the bytes of header below RTP
 	Hold     bool // send nothing
+	Resend   bool // keep packets, to send them again
 }
 
 // Totals count what has been sent.
@@ -45,13 +44,18 @@ type Totals struct {
 	PayloadBytes    int64 // as RTCP counts them: all after the RTP header
 	WireBytes       int64 // with all headers
 	RedundancyBytes int64
+
+	Resent, Refused int64 // packets that were asked for again: sent, and past the rate
 }
 
 // A Stream is one RTP source.
 type Stream struct {
 	Totals
-	SSRC   uint32
-	Outbox Outbox
+	SSRC uint32
+
+	// Now is the time of the packets that are being made, and Stopped says that none may be.
+	Now     time.Duration
+	Stopped bool
 
 	config     Config
 	resampler  *resample.Resampler
@@ -61,13 +65,15 @@ type Stream struct {
 	keypad     keypad
 	redundancy redundancy
 	source     source
+	budget     budget
+	history    history
+	outbox     outbox
 
 	sequence  uint16
 	timestamp uint32 // of the frame being filled
 	talking   bool
 	sinceSent time.Duration
 	scratch   []byte
-	sentBy    [rememberedPackets]int64 // WireBytes after each of the latest packets
 }
 
 // New returns a stream whose counters start at random, and whose SSRC does unless one is given.
@@ -94,17 +100,41 @@ func (s *Stream) Configure(c Config) {
 	}
 	s.config, s.source.tied = c, s.source.tied && !c.Hold
 	s.redundancy.forget()
+	if c.Resend != (s.history.kept != nil) {
+		if s.history.kept, s.history.asked = nil, nil; c.Resend {
+			s.history.kept = make([]keptPacket, keptPackets)
+		}
+	}
 }
 
-// Use sets the scheme of the frames to come, the loss that in-band FEC should
-// expect, and the rate in bits a second past which redundancy is left out.
+// Use sets the scheme of the frames to come, the loss that in-band FEC should expect, the
+// rates past which repair is left out, and whether the link is known to have no more room.
 // Earlier frames still get the redundancy that their scheme promised.
-func (s *Stream) Use(scheme adapt.Scheme, expectedLoss float64, limit int) {
-	s.redundancy.scheme, s.redundancy.limit, s.encoders.expectedLoss = scheme, limit, 0
-	s.encoders.original.room = limit - bitrate(s.config.Overhead+HeaderBytes, s.config.PacketTime)
+func (s *Stream) Use(scheme adapt.Scheme, expectedLoss float64, rates adapt.Rates, full bool) {
+	s.redundancy.scheme, s.redundancy.rates, s.encoders.expectedLoss = scheme, rates, 0
+	s.budget.limit, s.budget.full = max(rates.Limit, rates.Probe), full
+	s.encoders.original.room = rates.Limit - bitrate(s.config.Overhead+HeaderBytes, s.config.PacketTime)
 	if scheme.InBand {
 		s.encoders.expectedLoss = expectedLoss
 	}
+}
+
+// packetTime returns the length of the frames to come.
+func (s *Stream) packetTime() time.Duration {
+	return cmp.Or(s.redundancy.scheme.PacketTime, s.config.PacketTime)
+}
+
+func (s *Stream) silenced() bool { return s.config.Hold || s.Stopped }
+
+// tick moves on to the next frame.
+func (s *Stream) tick(length time.Duration) {
+	s.redundancy.tick()
+	s.budget.earn(length)
+}
+
+// due returns the redundancy for the packet of this frame.
+func (s *Stream) due(primaryBytes int) []fec.Block {
+	return s.redundancy.due(&s.config, int(s.budget.credit), s.timestamp, primaryBytes)
 }
 
 // Talking reports whether the last frame was sent as audio.
@@ -131,14 +161,14 @@ func (s *Stream) Skip(d time.Duration) {
 // Write takes in audio, and puts a packet in the outbox for each frame that
 // is to be sent. A frame that cannot be encoded is left out.
 func (s *Stream) Write(pcm []int16) (err error) {
-	s.pcm = s.resampler.Append(s.pcm, pcm)
-	size, done := count(s.config.PacketTime, s.config.Codecs[0].info.SampleRate), 0
+	s.pcm, s.source.packing = s.resampler.Append(s.pcm, pcm), false
+	size, done := count(s.packetTime(), s.config.Codecs[0].info.SampleRate), 0
 	for ; done+size <= len(s.pcm); done += size {
 		if failed := s.sendFrame(s.pcm[done : done+size]); err == nil {
 			err = failed
 		}
 		s.encoders.original.payload = nil
-		s.timestamp += s.Ticks(s.config.PacketTime)
+		s.timestamp += s.Ticks(s.packetTime())
 		s.source.tied = false
 	}
 	s.pcm = s.pcm[:copy(s.pcm, s.pcm[done:])]
@@ -146,18 +176,18 @@ func (s *Stream) Write(pcm []int16) (err error) {
 }
 
 func (s *Stream) sendFrame(pcm []int16) error {
-	c, wasTalking := &s.config, s.talking
-	s.talking, s.sinceSent = false, s.sinceSent+c.PacketTime
-	s.redundancy.tick(c.PacketTime)
-	active := c.Noise == 0 || s.detector.Active(pcm, c.PacketTime)
+	c, wasTalking, length := &s.config, s.talking, s.packetTime()
+	s.talking, s.sinceSent = false, s.sinceSent+length
+	s.tick(length)
+	active := c.Noise == 0 || s.detector.Active(pcm, length)
 	switch {
-	case c.Hold:
-	case s.sendDigit():
+	case s.silenced():
+	case s.sendDigit(length):
 	case active:
 		return s.sendAudio(pcm, !wasTalking)
 	case wasTalking || s.sinceSent >= noiseInterval:
 		s.scratch = s.detector.AppendNoise(s.scratch[:0])
-		s.send(fec.Packet{Timestamp: s.timestamp, PayloadType: c.Noise, Payload: s.scratch}, s.redundancy.due(c, s.timestamp, len(s.scratch)))
+		s.send(fec.Packet{Timestamp: s.timestamp, PayloadType: c.Noise, Payload: s.scratch}, s.due(len(s.scratch)))
 	}
 	return nil
 }
@@ -170,7 +200,7 @@ func (s *Stream) sendAudio(pcm []int16, first bool) error {
 	}
 	p := fec.Packet{Sequence: s.sequence, Timestamp: s.timestamp, PayloadType: payloadType, Marker: first, Payload: payload}
 	s.talking = true
-	s.send(p, s.redundancy.due(&s.config, s.timestamp, len(payload)))
+	s.send(p, s.due(len(payload)))
 	return s.redundancy.protect(&s.config, p, &s.encoders)
 }
 
@@ -184,25 +214,22 @@ func (s *Stream) send(p fec.Packet, redundant []fec.Block) {
 	if p.Marker {
 		kind |= marker
 	}
-	b := binary.BigEndian.AppendUint16(append(s.Outbox.buffer(), version2, kind), s.sequence)
+	b := binary.BigEndian.AppendUint16(append(s.outbox.buffer(), version2, kind), s.sequence)
 	b = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(b, p.Timestamp), s.SSRC)
 	if len(redundant) > 0 {
 		b = fec.AppendRED(b, redundant, fec.Block{PayloadType: p.PayloadType, Payload: p.Payload})
 	} else {
 		b = append(b, p.Payload...)
 	}
-	s.Outbox.add(b)
-	s.redundancy.spend(len(b) + s.config.Overhead)
+	s.outbox.add(b)
+	s.budget.spend(len(b) + s.config.Overhead)
 	s.Packets++
 	s.PayloadBytes += int64(len(b) - HeaderBytes)
 	s.WireBytes += int64(len(b) + s.config.Overhead)
 	s.RedundancyBytes += int64(len(b) - HeaderBytes - len(p.Payload))
-	s.sentBy[s.sequence%rememberedPackets] = s.WireBytes
+	s.history.add(s.sequence, Sent{s.Now, s.WireBytes}, b)
 	s.sequence, s.sinceSent = s.sequence+1, 0
 }
-
-// BytesThrough returns what WireBytes was once a recent packet had been sent.
-func (s *Stream) BytesThrough(sequence uint16) int64 { return s.sentBy[sequence%rememberedPackets] }
 
 // count returns how many cycles of a clock fit in d.
 func count(d time.Duration, hertz int) int {

@@ -1,4 +1,4 @@
-package adapt
+package congestion
 
 import (
 	"math"
@@ -34,19 +34,17 @@ const (
 	missedReports = 4
 	leastTimeout  = 3 * time.Second
 
-	// Speech that an outage holds up is heard later, and faster, so it must stay clear. For
-	// this long the codec keeps GSM's rate, below which headers are most of a packet anyway.
-	clearBitrate = 13_200
-	clearFor     = time.Minute
+	// Speech that an outage holds up is heard later, and faster, so it must stay clear for this long.
+	clearFor = time.Minute
 
 	// The mean interval between reports in RFC 3550, which is assumed until the peer shows another.
 	usualReportGap = 5 * time.Second
 )
 
-// A limiter keeps the rate that the sender may use, in bits a second with all headers.
+// A limiter keeps the rate that the TCP equation and the flow of reports allow, in bits a second with all headers.
 type limiter struct {
 	floor, ceiling int
-	clear          int // of clearBitrate
+	least, clear   int
 	allowed        int
 
 	events    float64
@@ -69,8 +67,8 @@ func (l *limiter) expect(now time.Duration) {
 	l.expecting, l.deadline = true, now+max(missedReports*l.gap, leastTimeout)
 }
 
-// reported takes in a report, and any further limit on the rate.
-func (l *limiter) reported(now, roundTrip time.Duration, eventRate float64, limit int) {
+// reported takes in a report, and whether its loss counts as congestion.
+func (l *limiter) reported(now, roundTrip time.Duration, eventRate float64, congested bool) {
 	since := now - l.heard
 	l.heard = now
 	// Gaps are spread at random, so a long one counts at once and a short one slowly.
@@ -89,7 +87,10 @@ func (l *limiter) reported(now, roundTrip time.Duration, eventRate float64, limi
 		l.lowest.Reset()
 	}
 	l.lowest.Add(now, rate)
-	l.set(int(min(int64(l.lowest.Value()), 2*int64(l.allowed), int64(limit))))
+	if rate = l.lowest.Value(); !congested {
+		rate = math.MaxInt32
+	}
+	l.set(int(min(int64(rate), 2*int64(l.allowed))))
 }
 
 // expired halves the rate in use if reports have stopped (RFC 5348, section 4.4), and reports whether they have.
@@ -97,7 +98,7 @@ func (l *limiter) expired(now time.Duration, using int) bool {
 	if !l.expecting || now < l.deadline {
 		return false
 	}
-	rate := min(l.allowed, using) / 2
+	rate := max(min(l.allowed, using)/2, min(l.allowed, l.least))
 	if now-l.heard < clearFor {
 		rate = max(rate, min(l.allowed, l.clear))
 	}

@@ -1,0 +1,67 @@
+package feedback
+
+import (
+	"math"
+	"time"
+)
+
+const (
+	// A delay that has risen this much since the last report may be a queue that grows.
+	alarmingRise = 12 * time.Millisecond
+
+	// The delay is the least of this many packets', so that one late packet raises no alarm.
+	risePackets = 2
+
+	// While packets are being lost, the sender is choosing its repair, and hears this often.
+	lossInterval = 300 * time.Millisecond
+
+	// Early reports are this far apart at least, and no more than one for each
+	// lossInterval on average. A few can be saved up for a queue that is growing.
+	leastEarlyGap = 50 * time.Millisecond
+	savedReports  = 6
+)
+
+// Early says when arrivals are worth reporting before the next regular report:
+// when a queue may be growing, or packets are lost. A calm path causes none. The zero value is ready.
+type Early struct {
+	delays [risePackets]time.Duration
+	count  int
+	level  time.Duration // the least delay since the last report
+	risen  bool
+	lost   bool
+
+	last  time.Duration // report
+	spent time.Duration // when the early reports so far are paid for
+}
+
+// Arrived takes in a packet's delay, on any base, and whether packets just before it are missing.
+func (e *Early) Arrived(delay time.Duration, missing bool) {
+	e.delays[e.count%risePackets] = delay
+	if e.count++; e.count == 1 {
+		e.level = delay
+	}
+	e.level, e.lost = min(e.level, delay), e.lost || missing
+	e.risen = e.count >= risePackets && e.delay()-e.level >= alarmingRise
+}
+
+func (e *Early) delay() time.Duration { return min(e.delays[0], e.delays[1]) }
+
+// Next returns when an early report is due, which may be never.
+func (e *Early) Next() time.Duration {
+	switch {
+	case e.risen:
+		return max(e.last+leastEarlyGap, e.spent-savedReports*lossInterval)
+	case e.lost:
+		return max(e.last+lossInterval, e.spent)
+	default:
+		return math.MaxInt64
+	}
+}
+
+// Sent notes a report of arrivals.
+func (e *Early) Sent(now time.Duration) {
+	if now >= e.Next() {
+		e.spent = max(e.spent, now) + lossInterval
+	}
+	e.last, e.level, e.risen, e.lost = now, e.delay(), false, false
+}

@@ -1,0 +1,96 @@
+package congestion
+
+import "time"
+
+const (
+	// On a link that has not been found full, the rate rises past what has been carried by as much as
+	// would queue this long before the feedback could stop it, within these factors.
+	riskedQueue                         = 120 * time.Millisecond
+	leastGrowthFactor, mostGrowthFactor = 1.25, 1.6
+
+	// Feedback on an overload takes about this much longer than the round trip.
+	reactionTime = 150 * time.Millisecond
+
+	// A link that was full is probed with this much more than its rate. Each
+	// success doubles the step, and once that is past the last the link counts as unknown.
+	firstStep, lastStep = 0.12, 0.5
+
+	// The first probe must outlast the burst that a token bucket lets through. Those after it find that empty.
+	firstProbe = 3 * time.Second
+	laterProbe = time.Second
+
+	// Each probe that fails disturbs the call a little, so the wait for the next triples.
+	firstPause, longestPause = 4 * time.Second, 45 * time.Second
+
+	// A capacity within this factor of the last is the same link.
+	sameLink = 1.3
+)
+
+// A prober raises the rate in steps that the link has a chance to refuse.
+type prober struct {
+	proven int // the greatest rate that has been carried with no queue
+	using  int // the rate being sent
+
+	former int // the last capacity that was found
+	pause  time.Duration
+	next   time.Duration // the time of the next probe
+	step   float64
+
+	// The probe under way:
+	on     bool
+	since  time.Duration
+	bytes  int64
+	length time.Duration
+}
+
+// reach returns the rate that may be tried on a link that has not been found full.
+func (p *prober) reach(plain int, roundTrip time.Duration) int {
+	growth := min(max(1+float64(riskedQueue)/float64(roundTrip+reactionTime), leastGrowthFactor), mostGrowthFactor)
+	return int(growth * float64(max(p.proven, plain)))
+}
+
+// overloaded notes that the link has been found full.
+func (p *prober) overloaded(now time.Duration, capacity int) {
+	if ratio := float64(capacity) / float64(max(1, p.former)); ratio > sameLink || ratio < 1/sameLink {
+		p.pause = 0
+	}
+	p.pause = min(max(firstPause, 3*p.pause), longestPause)
+	p.proven, p.former, p.next, p.step, p.on = capacity, capacity, now+p.pause, firstStep, false
+}
+
+func (p *prober) stop() { p.on = false }
+
+// rate returns that of the probe of a link with a known capacity, or zero if none is due.
+func (p *prober) rate(now time.Duration, capacity int) int {
+	if !p.on && now >= p.next {
+		p.on, p.since, p.bytes, p.length = true, now, 0, 0
+	}
+	if !p.on {
+		return 0
+	}
+	return int((1 + p.step) * float64(capacity))
+}
+
+// carried takes in bytes of speech that were sent by a time, over a length of it.
+func (p *prober) carried(sent, length time.Duration, bytes int) {
+	if p.on && sent > p.since {
+		p.bytes, p.length = p.bytes+int64(bytes), p.length+length
+	}
+}
+
+// passed returns the capacity after a probe that has lasted with no overload, zero for a
+// link that no longer counts as full, or else the capacity that it was given.
+func (p *prober) passed(capacity int, filled bool) int {
+	if !p.on || p.length < laterProbe || p.step == firstStep && p.length < firstProbe {
+		return capacity
+	}
+	// With no redundancy to fill it, the step was only offered to the codecs.
+	reached := int((1 + p.step) * float64(capacity))
+	if filled {
+		reached = max(capacity, min(reached, rate(p.bytes, p.length)))
+	}
+	if p.on, p.proven, p.step = false, reached, 2*p.step; p.step > lastStep {
+		return 0
+	}
+	return reached
+}
