@@ -24,8 +24,11 @@ import (
 )
 
 const (
-	// The call has this long to find its share, and is then measured for this long.
+	// The call and the flows have this long to find their shares, and are then measured for this long.
 	settling, measuring = 20 * time.Second, 40 * time.Second
+
+	// Flows that start first have filled the queue by then, so the call never sees it empty. This is part of the settling.
+	headStart = 8 * time.Second
 
 	// tbf counts Ethernet's header too. A full TCP segment with timestamps has 1,448 bytes of data in 1,514.
 	udpHeaders    = 14 + 28
@@ -111,8 +114,9 @@ func (d dumbbell) download(flows int) *atomic.Int64 {
 	return arrived
 }
 
-// converse runs one end of a call on the wall clock, and counts the bytes that it sends.
-func converse(ctx context.Context, s *voxkeel.Session, conn *net.UDPConn, peer net.Addr, pcm []int16, sent *atomic.Int64) {
+// converse runs one end of a call on the wall clock, counts the bytes that it sends, and returns what its sender did.
+func converse(ctx context.Context, s *voxkeel.Session, conn *net.UDPConn, peer net.Addr, pcm []int16, sent *atomic.Int64) string {
+	var timeline senderTimeline
 	arrivals := make(chan []byte, 256)
 	go func() {
 		for buffer := make([]byte, 2000); ctx.Err() == nil; {
@@ -135,20 +139,33 @@ func converse(ctx context.Context, s *voxkeel.Session, conn *net.UDPConn, peer n
 				sent.Add(int64(len(d.Bytes) + udpHeaders))
 			}
 			s.Pull(now, speaker)
-			i++
+			if i++; i%100 == 0 {
+				timeline.add(now.Sub(began), s.Stats().Sender)
+			}
 		}
 	}
+	return timeline.String()
 }
 
 func TestCallTakesNoMoreThanTwiceATCPFlowsShare(t *testing.T) {
-	var all sync.WaitGroup // not t.Parallel, which would run only as many at once as there are processors
-	// The first share is the lowest rate, 22 kb/s, with Ethernet's headers.
-	for _, c := range []struct{ share, flows, queue int }{{27_600, 8, 30}, {45_000, 6, 20}, {70_000, 2, 60}, {150_000, 4, 80}} {
+	t.Parallel()
+	var all sync.WaitGroup // the cases do without t.Parallel, which would run only as many at once as there are processors
+	// A call that took the loss for the link's own would spend 160 kb/s, which is too much for any share under 80.
+	// The first share is Opus's lowest rate in packets of 20 ms, with Ethernet's headers.
+	for _, c := range []struct {
+		share, flows, queue int
+		headStart           time.Duration
+	}{
+		{27_600, 8, 30, 0}, {45_000, 6, 20, 0}, {70_000, 2, 60, 0}, {150_000, 4, 80, 0},
+		{30_000, 8, 30, headStart}, {50_000, 3, 40, headStart},
+		{35_000, 4, 5, 0}, {45_000, 16, 5, headStart},
+	} {
 		all.Go(func() {
-			t.Run(fmt.Sprintf("%d flows of %d", c.flows, c.share), func(t *testing.T) {
-				call, tcp := compete(newDumbbell(t, c.share*(c.flows+1), c.queue), c.flows)
+			t.Run(fmt.Sprintf("%d flows of %d, queue %d, %v ahead", c.flows, c.share, c.queue, c.headStart), func(t *testing.T) {
+				call, tcp, timeline := compete(newDumbbell(t, c.share*(c.flows+1), c.queue), c.flows, c.headStart)
+				t.Logf("the call sent %.1f kb/s and a TCP flow got %.1f: %.2f times", call/1000, tcp/1000, call/tcp)
 				if call > 2*tcp || tcp < float64(c.share)/2 {
-					t.Error("the call takes too much")
+					t.Errorf("the call takes too much:%s", timeline)
 				}
 			})
 		})
@@ -157,13 +174,14 @@ func TestCallTakesNoMoreThanTwiceATCPFlowsShare(t *testing.T) {
 }
 
 // compete returns the rate that the call sends at, with its RTCP, and the mean that a TCP flow gets through.
-func compete(d dumbbell, flows int) (call, tcp float64) {
+func compete(d dumbbell, flows int, headStart time.Duration) (call, tcp float64, timeline string) {
 	d.enter(d.far)
 	far := must(net.ListenUDP("udp4", &net.UDPAddr{IP: farHost}))
 	d.enter(d.near)
 	near := must(net.ListenUDP("udp4", &net.UDPAddr{IP: nearHost}))
 	defer func() { _, _ = near.Close(), far.Close() }()
 	downloaded := d.download(flows)
+	time.Sleep(headStart)
 
 	media := mustMedia("opus")
 	talker := must(voxkeel.NewSession(voxkeel.SessionConfig{Sender: voxkeel.SenderConfig{Media: media, SendSilence: true}}))
@@ -171,10 +189,10 @@ func compete(d dumbbell, flows int) (call, tcp float64) {
 	ctx, hangUp := context.WithCancel(d.t.Context())
 	var sent, answered atomic.Int64
 	var ends sync.WaitGroup
-	ends.Go(func() { converse(ctx, talker, near, far.LocalAddr(), speech.Sample(), &sent) })
+	ends.Go(func() { timeline = converse(ctx, talker, near, far.LocalAddr(), speech.Sample(), &sent) })
 	ends.Go(func() { converse(ctx, listener, far, near.LocalAddr(), make([]int16, speech.Rate), &answered) })
 
-	time.Sleep(settling)
+	time.Sleep(settling - headStart)
 	sent.Store(0)
 	downloaded.Store(0)
 	time.Sleep(measuring)
@@ -182,8 +200,5 @@ func compete(d dumbbell, flows int) (call, tcp float64) {
 	tcp = 8 * tcpWireFactor * float64(downloaded.Load()) / float64(flows) / measuring.Seconds()
 	hangUp()
 	ends.Wait()
-	stats := talker.Stats().Sender
-	d.t.Logf("the call sent %.1f kb/s and a TCP flow got %.1f: %.2f times; loss %.1f %%, round trip %v, %s, %s",
-		call/1000, tcp/1000, call/tcp, 100*stats.Loss, stats.RoundTrip.Round(time.Millisecond), stats.Codec, stats.Redundancy)
-	return call, tcp
+	return call, tcp, timeline
 }
