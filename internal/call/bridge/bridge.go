@@ -153,6 +153,13 @@ func (b *Bridge) Due(now time.Time) time.Time {
 	return due
 }
 
+// CanWait reports whether a side's datagrams are of no use until the bridge is next due. That
+// is so while its audio is buffered, unless packets are being asked for again in either direction.
+func (b *Bridge) CanWait(side Side) bool {
+	p := &b.ports[side]
+	return p.player.playing() && !p.resending.active
+}
+
 // Leave says goodbye to both peers, as [leg.Leg.Leave] does. No new audio is sent after that.
 func (b *Bridge) Leave(now time.Time, timeout time.Duration) {
 	for i := range b.ports {

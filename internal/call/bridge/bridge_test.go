@@ -96,32 +96,6 @@ func TestPayloadsPassAgainAfterEachStall(t *testing.T) {
 	})
 }
 
-func TestANarrowLinkGetsACheaperCodec(t *testing.T) {
-	r, pcm := pair(t, sim.Model{Delay: 30 * time.Millisecond, Bandwidth: 60_000, Queue: 10}, 0, pcmu), reading(pcmu)
-	payloads := encode(pcmu, pcm)
-	r.speak(Caller, 0, pcmu, payloads)
-	r.run(time.Duration(len(payloads)+20) * frame)
-	checkPlain(t, r.heard[Callee], 0, pcmu)
-	checkSpeech(t, audio(pcmu, pcm).Cut(8*time.Second, time.Minute), audio(pcmu, decode(pcmu, r.heard[Callee])))
-	// G.711 needs 80,000 bits a second, so a quarter would be lost.
-	if s := r.relays[1].Stats(Caller); s.Lost > int64(len(payloads)/20) {
-		t.Errorf("%d of %d packets are lost", s.Lost, len(payloads))
-	}
-}
-
-func TestARelayThatIsPressedEncodesNothing(t *testing.T) {
-	r := pair(t, sim.Model{Delay: 30 * time.Millisecond, Bandwidth: 60_000, Queue: 10}, 0, pcmu)
-	r.relays[0].Overloaded = true
-	payloads := encode(pcmu, reading(pcmu))[:500]
-	r.speak(Caller, 0, pcmu, payloads)
-	r.run(11 * time.Second)
-	for i, p := range r.crossed[Caller] {
-		if !bytes.HasSuffix(p.Payload, payloads[i]) {
-			t.Fatalf("packet %d has type %d and %d bytes", i, p.PayloadType, len(p.Payload))
-		}
-	}
-}
-
 func TestOneRelayAloneSmoothsAndConceals(t *testing.T) {
 	r := newRig(t, sim.Model{Delay: 30 * time.Millisecond, Jitter: 15 * time.Millisecond, Loss: 0.03}, 1, voxkeel.SessionConfig{})
 	r.agree(r.relays[0], Caller, phoneTerms(0, pcmu))

@@ -44,6 +44,12 @@ func withBundles(t *testing.T, payloadType uint8, c codec.Codec) *rig {
 	return r
 }
 
+// packetsMade counts those that the first relay has made for the link. In an outage each may hold several of the phone's.
+func (r *rig) packetsMade() int64 {
+	s := r.relays[0].Stats(Callee)
+	return s.Sent - s.Resent
+}
+
 func TestACallOutlastsACutAndPassesPayloadsAgain(t *testing.T) {
 	r, payloads := withBundles(t, 0, pcmu), encode(pcmu, slices.Repeat(reading(pcmu), 3))
 	for i, payload := range payloads {
@@ -55,7 +61,7 @@ func TestACallOutlastsACutAndPassesPayloadsAgain(t *testing.T) {
 	r.run(time.Duration(len(payloads)+10) * frame)
 	heard, s := r.heard[Callee], r.relays[1].Stats(Caller)
 	checkPlain(t, heard, 0, pcmu)
-	if s.Lost != 9 || s.Late != 0 || s.Delay > 100*time.Millisecond || s.Received < int64(len(payloads))-30 || intact(payloads[3200:], heard[3200:]) < 0.9 {
+	if s.Lost != 9 || s.Late != 0 || s.Delay > 100*time.Millisecond || s.Received+s.Lost != r.packetsMade() || intact(payloads[3200:], heard[3200:]) < 0.9 {
 		t.Errorf("after %d packets, %.2f of the last are heard as sent: %+v", len(payloads), intact(payloads[3200:], heard[3200:]), s)
 	}
 }
@@ -74,7 +80,7 @@ func TestAChangeOfSampleRateKeepsTheFallback(t *testing.T) {
 		r.send(time.Duration(60+i)*frame, Caller, rtp.Packet{Header: rtp.Header{SSRC: 8, SequenceNumber: uint16(i), Timestamp: uint32(160 * i)}, Payload: payload})
 	}
 	r.run(40 * time.Second)
-	if s := r.relays[1].Stats(Caller); s.Received != int64(50+len(payloads)) || r.relays[0].Leg(Callee).Fallback().Switches != 2 {
-		t.Errorf("of %d packets: %+v", 50+len(payloads), s)
+	if s := r.relays[1].Stats(Caller); s.Received != r.packetsMade() || r.relays[0].Leg(Callee).Fallback().Switches != 2 {
+		t.Errorf("of %d packets: %+v", r.packetsMade(), s)
 	}
 }

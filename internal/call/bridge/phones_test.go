@@ -172,7 +172,7 @@ func TestStrangersAndHeldPhonesGetNothing(t *testing.T) {
 	}
 }
 
-// No packet from a phone may make a relay panic, or use a sequence number twice.
+// No packet from a phone may make a relay panic, or give two packets one sequence number.
 func FuzzPhonePackets(f *testing.F) {
 	f.Add(uint64(1), []byte{0, 1, 0, 1, 101, 2, 13, 255, 0, 200, 3, 1, 77, 1})
 	f.Add(uint64(2), bytes.Repeat([]byte{0, 2, 0, 255, 0, 2}, 20))
@@ -186,12 +186,13 @@ func FuzzPhonePackets(f *testing.F) {
 			r.send(time.Duration(i/2)*frame, Caller, rtp.Packet{Header: header, Payload: make([]byte, []int{160, 160, 0, 4, 33, 1400}[random.IntN(6)])})
 		}
 		r.run(time.Duration(len(steps)/2+5) * frame)
-		used := map[uint16]bool{}
+		used := map[uint16][]byte{}
 		for _, p := range r.crossed[Caller] {
-			if used[p.SequenceNumber] {
+			packet := must(p.Marshal())
+			if first, again := used[p.SequenceNumber]; again && !bytes.Equal(first, packet) {
 				t.Fatalf("number %d is used twice", p.SequenceNumber)
 			}
-			used[p.SequenceNumber] = true
+			used[p.SequenceNumber] = packet
 		}
 	})
 }

@@ -33,6 +33,7 @@ type port struct {
 	arrival    time.Time            // of the packet that it is given
 	player     player
 	fax        faxDetector
+	resending  resending
 
 	digits  int64
 	earlier Counts // of sessions that have been replaced
@@ -166,4 +167,25 @@ func (p *port) flush(now, due time.Time) {
 		}
 		p.bridge.config.Send(out)
 	}
+	if s := p.Packets(); s != nil {
+		p.resending.update(now, s.Receiver().Missing.Requests+s.Sender().Stream.Resent)
+	}
+}
+
+// Resending has ended once there has been none for as long as a receiver remembers loss.
+const resendingMemory = 30 * time.Second
+
+// resending says whether a leg has lately asked for a packet, or sent one again.
+type resending struct {
+	active bool
+	count  int64
+	until  time.Time
+}
+
+// update takes the number of requests and answers so far.
+func (r *resending) update(now time.Time, count int64) {
+	if count != r.count {
+		r.count, r.until = count, now.Add(resendingMemory)
+	}
+	r.active = now.Before(r.until)
 }

@@ -18,13 +18,15 @@ import (
 	"github.com/voxkeel/voxkeel/internal/audio/resample"
 	"github.com/voxkeel/voxkeel/internal/audio/speech"
 	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
+	"github.com/voxkeel/voxkeel/internal/rtp/opus8k"
 	"github.com/voxkeel/voxkeel/internal/rtp/peerfilter"
 	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
 )
 
 const (
-	frame     = 20 * time.Millisecond
-	digitType = 101
+	frame        = 20 * time.Millisecond
+	digitType    = 101
+	linkOpusType = 98
 )
 
 var (
@@ -42,6 +44,7 @@ type rig struct {
 	events  []event     // in order of time
 	heard   [2][]heard  // by each phone
 	crossed [2][]heard  // what was sent into the link, from each side
+	parked  map[*Bridge][]func()
 }
 
 type event struct {
@@ -75,12 +78,15 @@ func linkTerms(payloadType uint8, c codec.Codec) Terms {
 	if c.Info().ClockRate == 8000 && payloadType != 3 {
 		formats = append(formats, voxkeel.Format{PayloadType: 3, Codec: codec.GSM()}, voxkeel.Format{PayloadType: 13, Kind: voxkeel.FormatNoise})
 	}
+	if c.Info().ClockRate == opus8k.ClockRate {
+		formats = append(formats, voxkeel.Format{PayloadType: linkOpusType, Codec: opus8k.New(c.Info().SampleRate)})
+	}
 	terms.Media.Send, terms.Media.Receive, terms.Media.Voxkeel, terms.Media.RapidFeedback, terms.Relay = formats, formats, true, true, true
 	return terms
 }
 
 func newRig(t testing.TB, link sim.Model, relays int, config voxkeel.SessionConfig) *rig {
-	r := &rig{t: t}
+	r := &rig{t: t, parked: map[*Bridge][]func(){}}
 	r.paths[Caller], r.paths[Callee] = link.Paths(1)
 	for i := range relays {
 		r.relays = append(r.relays, New(Config{
@@ -144,7 +150,18 @@ func (r *rig) sent(relay int, d Datagram) {
 func (r *rig) cross(from Side, to *Bridge, packet []byte) {
 	r.note(&r.crossed[from], packet)
 	if at, delivered := r.paths[from].Carry(r.now, len(packet)+28); delivered {
-		r.at(at, func() { to.Receive(epoch.Add(r.now), from, packet, elsewhere) })
+		r.at(at, func() { r.arrive(to, from, packet) })
+	}
+}
+
+// arrive gives a relay a packet from the link. As in the relay's loop, one that can wait does so until the relay is due.
+func (r *rig) arrive(to *Bridge, from Side, packet []byte) {
+	at := epoch.Add(r.now)
+	receive := func() { to.Receive(at, from, packet, elsewhere) }
+	if to.CanWait(from) || len(r.parked[to]) > 0 {
+		r.parked[to] = append(r.parked[to], receive)
+	} else {
+		receive()
 	}
 }
 
@@ -181,6 +198,10 @@ func (r *rig) run(until time.Duration) {
 		r.now = tick
 		for _, relay := range r.relays {
 			if now := epoch.Add(tick); !relay.Due(now).After(now) {
+				for _, receive := range r.parked[relay] {
+					receive()
+				}
+				delete(r.parked, relay)
 				relay.Advance(now)
 			}
 		}

@@ -78,6 +78,3 @@ func (p *port) stats() Stats {
 	}
 	return stats
 }
-
-// Playing reports whether a side's audio is being buffered. Its datagrams are then of no use until the next frame is due.
-func (b *Bridge) Playing(side Side) bool { return b.ports[side].player.playing() }

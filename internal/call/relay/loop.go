@@ -72,7 +72,7 @@ func (l *loop) turn(now time.Time) time.Duration {
 	defer l.mu.Unlock()
 	l.sockets.Poll()
 	elapsed := now.Sub(l.origin)
-	// A socket whose audio is buffered is read only now: its datagrams carry
+	// A socket whose datagrams can wait is read only now: they carry
 	// their times, and the call's memory is then fetched once and not twice.
 	for i, due := range l.due {
 		if m := l.calls[i]; due <= elapsed {
@@ -203,7 +203,7 @@ func (m *media) fetch() {
 func (m *media) deliver() {
 	for side, pair := range m.ports {
 		pair.RTP.Deliver()
-		pair.RTP.Park(m.bridge.Playing(bridge.Side(side)))
+		pair.RTP.Park(m.bridge.CanWait(bridge.Side(side)))
 	}
 }
 
