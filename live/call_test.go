@@ -257,3 +257,24 @@ func TestTheContextEndsTheCallAndFreesThePorts(t *testing.T) {
 		}
 	})
 }
+
+// A peer that has reported and then falls silent trips the breaker after three intervals of 5 s (RFC 8083, section 4.1).
+func TestAnEventSaysThatTheCircuitBreakerHasStoppedTheAudio(t *testing.T) {
+	memnet.Run(t, func(t *testing.T, _ *memnet.Network) {
+		a, b := connect(t, loopback, func(_ int, config *live.Config) { config.Session.Sender.Media = voxkeel.Media{RapidFeedback: true} })
+		go func() {
+			for pcm := make([]int16, 160); a.Write(pcm) == nil; {
+			}
+		}()
+		until(t, "the peer has reported", func() bool { return !a.Stats().Sender.LastReport.IsZero() })
+		_ = b.Close()
+		silent := time.Now()
+		if event := receive(t, a.Events()); event.Kind != live.EventStopped || event.Time.Sub(silent) < 15*time.Second || !a.Stats().Sender.Stopped {
+			t.Errorf("%v after the peer has gone, there is %+v", event.Time.Sub(silent), event)
+		}
+		sent := a.Stats().Sender.PacketsSent
+		if time.Sleep(5 * time.Second); a.Stats().Sender.PacketsSent != sent || len(a.Events()) > 0 {
+			t.Errorf("%d more packets are sent, with %d more events", a.Stats().Sender.PacketsSent-sent, len(a.Events()))
+		}
+	})
+}

@@ -46,6 +46,10 @@ const (
 	// EventBehind says that speech which was held up is being played, and EventCaughtUp that it has been.
 	EventBehind
 	EventCaughtUp
+
+	// EventStopped says that the circuit breaker (RFC 8083) has stopped this end's audio, because the peer
+	// is gone, gets none of it, or is behind heavy congestion. Stats says when it is sent again.
+	EventStopped
 )
 
 // Events returns the call's events, for one reader. It keeps the newest 64 for
@@ -65,6 +69,14 @@ func (c *Call) emit(event Event) {
 		case <-c.events:
 		default:
 		}
+	}
+}
+
+// announceStop tells when the circuit breaker has just stopped the audio. It needs c.mu.
+func (c *Call) announceStop() {
+	was := c.stopped
+	if c.stopped = c.leg.Packets().Sender().Stream.Stopped; c.stopped && !was {
+		c.emit(Event{Kind: EventStopped})
 	}
 }
 

@@ -63,6 +63,7 @@ func (c *Call) next() (leg.Datagram, bool) {
 	d, due := c.leg.Next(now)
 	if !due {
 		c.announceFallback(now)
+		c.announceStop()
 		c.timer.Reset(time.Until(c.leg.Deadline()))
 	}
 	c.wire = append(c.wire[:0], d.Bytes...)

@@ -199,6 +199,8 @@ func (c *activeCall) Happened(event live.Event) {
 		c.Note("playing what the peer said earlier")
 	case live.EventCaughtUp:
 		c.Note("caught up with the peer")
+	case live.EventStopped:
+		c.Warn("the circuit breaker has stopped our audio for now: the peer has fallen silent, or reports that little or none of it arrives")
 	}
 }
 
