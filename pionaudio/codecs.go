@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/pion/webrtc/v4"
 
@@ -32,6 +33,9 @@ const (
 	// What package opus sends unless told otherwise, and the least that it can.
 	usualOpusBitrate = 32000
 	leastOpusBitrate = 6000
+
+	// What a peer takes unless it says otherwise (RFC 7587, section 6.1).
+	usualOpusMaxPacketTime = 120 * time.Millisecond
 )
 
 // RegisterCodecs registers Opus with in-band FEC, RED for Opus, G.722, PCMU,
@@ -107,7 +111,21 @@ func mediaOf(negotiated []webrtc.RTPCodecParameters, sampleRate int) (voxkeel.Me
 			return uint8(c.PayloadType) == f.PayloadType && (carried == "" || carried == strconv.Itoa(int(first.PayloadType)))
 		})
 	})
-	return voxkeel.Media{Send: formats, InBandFEC: parameter(first, "useinbandfec") == "1", RapidFeedback: true}, first, err
+	return voxkeel.Media{
+		Send: formats, InBandFEC: parameter(first, "useinbandfec") == "1", RapidFeedback: true, MaxPacketTime: maxPacketTime(first),
+		NACK: slices.Contains(first.RTCPFeedback, webrtc.RTCPFeedback{Type: webrtc.TypeRTCPFBNACK}),
+	}, first, err
+}
+
+// maxPacketTime returns the longest packet that the peer takes, as far as its format tells: Pion does not pass a=maxptime on.
+func maxPacketTime(c webrtc.RTPCodecParameters) time.Duration {
+	if !strings.EqualFold(c.MimeType, webrtc.MimeTypeOpus) {
+		return 0
+	}
+	if limit, err := strconv.ParseUint(parameter(c, "maxptime"), 10, 16); err == nil && limit > 0 {
+		return time.Duration(limit) * time.Millisecond
+	}
+	return usualOpusMaxPacketTime
 }
 
 // opusRate returns the lowest of Opus's rates that holds all of audio at sampleRate.

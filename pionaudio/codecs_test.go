@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/pion/webrtc/v4"
 
@@ -21,6 +22,23 @@ func TestREDIsSentOnlyForTheCodecThatItNames(t *testing.T) {
 		got := slices.ContainsFunc(media.Send, func(f voxkeel.Format) bool { return f.Kind == voxkeel.FormatRedundancy })
 		if err != nil || got != want || first.PayloadType != 109 || !media.InBandFEC {
 			t.Errorf("%q gives %+v, %v", parameters, media, err)
+		}
+	}
+}
+
+func TestOnlyOpusGrowsItsPacketsAndOnlyPlainNACKsAreAnswered(t *testing.T) {
+	for _, c := range []struct {
+		mime, parameters, nack string
+		longest                time.Duration
+	}{
+		{webrtc.MimeTypeOpus, "", "", 120 * time.Millisecond},
+		{webrtc.MimeTypeOpus, "maxptime=40", "pli", 40 * time.Millisecond},
+		{webrtc.MimeTypePCMU, "", "", 0},
+	} {
+		format := negotiated(111, c.mime, c.parameters)
+		format.RTCPFeedback = []webrtc.RTCPFeedback{{Type: "nack", Parameter: c.nack}}
+		if media, _, err := mediaOf([]webrtc.RTPCodecParameters{format}, 16000); err != nil || media.MaxPacketTime != c.longest || media.NACK != (c.nack == "") {
+			t.Errorf("%+v gives %+v, %v", c, media, err)
 		}
 	}
 }

@@ -33,8 +33,8 @@ const (
 )
 
 // A Track is a local track that sends PCM. It sends the first negotiated codec
-// that Voxkeel has. From the peer's reports it keeps to a TCP-friendly rate, and
-// adds RED or in-band FEC while the path loses packets.
+// that Voxkeel has. It sets its rate from the peer's reports, adds RED or in-band
+// FEC while the path loses packets, and answers NACKs if they were negotiated.
 //
 // A Track reads its RTPSender's RTCP, so nothing else should. It needs no
 // closing: its goroutines end with the connections. It is safe for concurrent
@@ -60,21 +60,30 @@ type binding struct {
 
 // NewTrack returns a track to give to a PeerConnection's AddTrack, or an error
 // that names the setting that is wrong. The ids are as for Pion's own tracks; an
-// empty one means a random one. Negotiation sets the configuration's Media and SSRC.
+// empty one means a random one. Negotiation sets the configuration's SSRC and
+// its Media, but for a MaxPacketTime that is not zero.
 func NewTrack(id, streamID string, config voxkeel.SenderConfig) (*Track, error) {
 	// IPv4, UDP and SRTP's tag in AES-GCM.
 	const overhead = 28 + 16
 	config.SampleRate, config.Overhead = cmp.Or(config.SampleRate, defaultSampleRate), cmp.Or(config.Overhead, overhead)
 	// Most connections will choose Opus, so settings that are wrong for it are refused now.
-	var err error
 	opusOnly := []webrtc.RTPCodecParameters{{RTPCodecCapability: webrtc.RTPCodecCapability{MimeType: webrtc.MimeTypeOpus}, PayloadType: 111}}
-	if config.Media, _, err = mediaOf(opusOnly, config.SampleRate); err == nil {
-		_, err = voxkeel.NewSender(config)
+	t := &Track{id: cmp.Or(id, rand.Text()), streamID: cmp.Or(streamID, rand.Text()), config: config}
+	media, _, err := mediaOf(opusOnly, config.SampleRate)
+	if err == nil {
+		_, err = t.newSender(media, config.SSRC)
 	}
 	if err != nil {
 		return nil, err
 	}
-	return &Track{id: cmp.Or(id, rand.Text()), streamID: cmp.Or(streamID, rand.Text()), config: config}, nil
+	return t, nil
+}
+
+func (t *Track) newSender(media voxkeel.Media, ssrc uint32) (*voxkeel.Sender, error) {
+	config := t.config
+	media.MaxPacketTime = cmp.Or(config.Media.MaxPacketTime, media.MaxPacketTime)
+	config.Media, config.SSRC = media, ssrc
+	return voxkeel.NewSender(config)
 }
 
 // Write sends mono audio of any length. Like a sound card, it blocks while more
@@ -103,11 +112,16 @@ func (t *Track) send(pcm []int16) (err error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, b := range t.bindings {
-		err = errors.Join(err, b.sender.Write(time.Now(), pcm))
-		for packet, ok := b.sender.Next(); ok; packet, ok = b.sender.Next() {
-			if _, failed := b.out.Write(packet); failed != nil && !errors.Is(failed, io.ErrClosedPipe) {
-				err = errors.Join(err, fmt.Errorf("pionaudio: %w", failed))
-			}
+		err = errors.Join(err, b.sender.Write(time.Now(), pcm), b.flush())
+	}
+	return err
+}
+
+// flush sends the packets that the sender has ready.
+func (b *binding) flush() (err error) {
+	for packet, ok := b.sender.Next(); ok; packet, ok = b.sender.Next() {
+		if _, failed := b.out.Write(packet); failed != nil && !errors.Is(failed, io.ErrClosedPipe) {
+			err = errors.Join(err, fmt.Errorf("pionaudio: %w", failed))
 		}
 	}
 	return err
@@ -130,10 +144,8 @@ func (t *Track) Bind(context webrtc.TrackLocalContext) (webrtc.RTPCodecParameter
 	if err != nil {
 		return chosen, fmt.Errorf("pionaudio: %w", err)
 	}
-	config := t.config
-	config.Media, config.SSRC = media, uint32(context.SSRC())
 	b := &binding{id: context.ID(), out: context.WriteStream()}
-	if b.sender, err = voxkeel.NewSender(config); err != nil {
+	if b.sender, err = t.newSender(media, uint32(context.SSRC())); err != nil {
 		return chosen, err
 	}
 	t.mu.Lock()
@@ -154,6 +166,7 @@ func (t *Track) readReports(b *binding, context webrtc.TrackLocalContext) {
 		t.mu.Lock()
 		if bound = slices.Contains(t.bindings, b); bound && failures == 0 {
 			_ = b.sender.Feedback(time.Now(), packet[:n]) // a report that cannot be read is as good as lost
+			_ = b.flush()                                 // and so is a packet that cannot be sent again
 		}
 		t.mu.Unlock()
 	}
