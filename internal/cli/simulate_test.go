@@ -22,6 +22,24 @@ func TestSimulateIsRepeatableAndRepairsLoss(t *testing.T) {
 	}
 }
 
+func TestSimulateTellsOfTheLinkAndOfResending(t *testing.T) {
+	inFolder(t, nil)
+	const narrow = "simulate --duration 6s --bandwidth 24k"
+	r := decoded[simulation.Result](invoke(t, narrow+" --json"))
+	// At 20 ms, GSM needs 29,200 bits a second.
+	if r.LinkRate == nil || *r.LinkRate < 18_000 || *r.LinkRate > 30_000 || r.PacketTime <= 20 || r.MaxQueueDelay <= r.QueueDelay || r.RateControl != "auto" {
+		t.Errorf("on a narrow link: %+v", r)
+	}
+	invoke(t, narrow+" --report out.html").expect(0).prints("link found full at")
+	wantOnPage(t, "out.html", "found full at", "rate control auto", "delay priced by conversation")
+
+	const lossy = "simulate --duration 6s --delay 10ms --loss 10% --fec nack"
+	invoke(t, lossy).expect(0).prints("PCMU with nack", "on request", "after resending")
+	if r := decoded[simulation.Result](invoke(t, lossy+" --json --rate-control tcp")); r.Resent != 0 || r.LinkRate != nil || r.DelayCost != "f1" {
+		t.Errorf("under the paper's rate control: %+v", r)
+	}
+}
+
 func TestSimulatedAudioStartsWithTheSpeech(t *testing.T) {
 	speech, trace := make([]int16, 3*16000), []byte("seq,send_ms,arrive_ms\n")
 	for i := range 100 {
@@ -55,7 +73,7 @@ func TestSimulateNamesWhatIsWrong(t *testing.T) {
 		"--method n3":                      "want n2, n1, o1 or o2",
 		"--utility f4":                     "want f1, f2 or f3",
 		"--max-rate 160":                   "such as 160k",
-		"--max-rate 20k":                   "--max-rate of 20000 is under the 29200",
+		"--max-rate 18k":                   "--max-rate of 18000 is under the 18534", // 99 bytes of GSM and 40 of headers every 60 ms
 		"--min-rate 90k --max-rate 80k":    "--min-rate of 90000 is more",
 		"--loss 100":                       "percentage",
 		"--loss NaN":                       "percentage",

@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -29,6 +30,8 @@ type charts struct {
 	link, queue           *report.Peaks
 	inBundles             []BundlePeriod
 	last                  sim.Sample
+
+	resendingChanges []time.Duration // when it began, ended, began again and so on
 
 	linkRate               int // as last found
 	samples                int
@@ -59,6 +62,9 @@ func (c *charts) add(s sim.Sample) {
 		c.linkRate = s.Talker.LinkRate
 		c.link.Add(at, float64(c.linkRate)/kilo)
 	}
+	if s.Talker.Resending != c.last.Talker.Resending {
+		c.resendingChanges = append(c.resendingChanges, at)
+	}
 	was, is := c.last.Sending.Cause != fallback.Live, s.Sending.Cause != fallback.Live
 	if is && !was {
 		c.inBundles = append(c.inBundles, BundlePeriod{Start: format.Seconds(s.At), Cause: s.Sending.Cause.String()})
@@ -69,6 +75,11 @@ func (c *charts) add(s sim.Sample) {
 	c.last = s
 }
 
+func (c *charts) resendsAt(at time.Duration) bool {
+	changes, _ := slices.BinarySearch(c.resendingChanges, at+1)
+	return changes%2 == 1
+}
+
 // Page returns the call's report.
 func (r *Result) Page() report.Page {
 	c := r.charts
@@ -77,6 +88,7 @@ func (r *Result) Page() report.Page {
 	}
 	sent, allowed := line("sent", report.Grey, c.sent), line("allowed", report.Red, c.allowed)
 	sent.Filled, allowed.Dashed = true, true
+	allowed.Hidden = r.LinkRate != nil // until a narrow link is found it is far higher, and would set the scale
 	rates := []report.Series{sent, allowed, line("scheme", report.Blue, c.scheme)}
 	delays := []report.Series{line("mouth to ear", report.Purple, c.delay), line("wait that the sender asks for", report.Teal, c.asked)}
 	if r.LinkRate != nil {
@@ -114,29 +126,25 @@ func (r *Result) verdict() report.Verdict {
 	return report.Verdict{
 		Figure: fmt.Sprintf("%.0f", *r.R), Scale: "R of 100", Colour: colour,
 		Headline: fmt.Sprintf("Quality: %v", quality.CategoryOf(*r.R)),
-		Sentences: []string{fmt.Sprintf("The path lost %.1f%% of the packets. %.1f%% of the speech had to be concealed, at %.0f ms from mouth to ear.",
-			r.Loss, r.Concealment, r.MouthToEar)},
+		Sentences: []string{fmt.Sprintf("%.1f%% of the packets were lost%s. %.1f%% of the speech had to be concealed, at %.0f ms from mouth to ear.",
+			r.Loss, r.afterResending(), r.Concealment, r.MouthToEar)},
 	}
 }
 
-// schemeLanes returns a lane that names each new scheme, and one for each kind of redundancy that was used.
-func schemeLanes(spells []sim.SchemeSpan) []report.Lane {
-	lanes := []report.Lane{{Name: "none", Colour: report.Grey}, {Name: "red", Colour: report.Blue}, {Name: "rs", Colour: report.Purple}, {Name: "in-band", Colour: report.Teal}}
+// schemeLanes returns a lane that names each new scheme, and one for each kind of repair that was used.
+func schemeLanes(spells []spell) []report.Lane {
+	lanes := []report.Lane{
+		{Name: "none", Colour: report.Grey}, {Name: "red", Colour: report.Blue}, {Name: "rs", Colour: report.Purple},
+		{Name: "in-band", Colour: report.Teal}, {Name: "nack", Colour: report.Green},
+	}
 	changes := report.Lane{Name: "scheme", Colour: report.Blue, Marks: new(report.Marks)}
 	for _, s := range spells {
-		lane := &lanes[0]
-		switch {
-		case s.FEC == voxkeel.FECRED:
-			lane = &lanes[1]
-		case s.FEC == voxkeel.FECReedSolomon:
-			lane = &lanes[2]
-		case s.InBandFEC:
-			lane = &lanes[3]
+		for i, used := range [...]bool{!s.repairs(), s.FEC == voxkeel.FECRED, s.FEC == voxkeel.FECReedSolomon, s.InBandFEC, s.resending} {
+			if used {
+				lanes[i].Marks = cmp.Or(lanes[i].Marks, new(report.Marks))
+				lanes[i].Marks.Add(report.Mark{Start: s.Start, End: s.End})
+			}
 		}
-		if lane.Marks == nil {
-			lane.Marks = new(report.Marks)
-		}
-		lane.Marks.Add(report.Mark{Start: s.Start, End: s.End})
 		changes.Marks.Add(report.Mark{Start: s.Start, End: s.Start, Label: schemeName(s)})
 	}
 	return slices.DeleteFunc(append(lanes, changes), func(l report.Lane) bool { return l.Marks == nil })

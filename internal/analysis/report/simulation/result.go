@@ -62,8 +62,16 @@ type Result struct {
 	Report  string   `json:"report,omitempty"`
 
 	charts *charts
-	spells []sim.SchemeSpan
+	spells []spell
 }
+
+// A spell is the time of one scheme, and whether resending was part of that.
+type spell struct {
+	sim.SchemeSpan
+	resending bool
+}
+
+func (s spell) repairs() bool { return s.FEC != voxkeel.FECOff || s.InBandFEC || s.resending }
 
 // A Scheme is a time during which the talker kept to one codec and one redundancy.
 type Scheme struct {
@@ -100,7 +108,7 @@ func Run(ctx context.Context, config sim.Config) (*sim.Call, *Result, error) {
 		RoundTrip: format.Milliseconds(s.Talker.RoundTrip), MouthToEar: format.Milliseconds(s.MouthToEar),
 		Speech: format.Milliseconds(s.Speech.Spoken), SpeechLost: format.Milliseconds(s.Speech.Lost()),
 		LongestDelay: format.Milliseconds(s.Speech.LongestDelay), FinalDelay: format.Milliseconds(s.FinalDelay),
-		Switches: s.Sending.Switches, Bundles: charts.inBundles, charts: charts, spells: s.Schemes,
+		Switches: s.Sending.Switches, Bundles: charts.inBundles, charts: charts,
 		Resent: s.Talker.PacketsResent, PacketTime: format.Milliseconds(s.Talker.PacketTime),
 		QueueDelay: format.Milliseconds(charts.queueSum / time.Duration(charts.samples)), MaxQueueDelay: format.Milliseconds(charts.longestQueue),
 	}
@@ -110,8 +118,9 @@ func Run(ctx context.Context, config sim.Config) (*sim.Call, *Result, error) {
 	if heard.JitterBufferEmittedCount > 0 {
 		r.R, r.MOS = new(format.Round(s.Rating)), new(format.Round(quality.MOS(s.Rating)))
 	}
-	for _, spell := range s.Schemes {
-		r.Schemes = append(r.Schemes, Scheme{format.Seconds(spell.Start), format.Seconds(spell.End), spell.Codec, spell.Redundancy})
+	for _, span := range s.Schemes {
+		r.spells = append(r.spells, spell{span, charts.resendsAt(span.Start)})
+		r.Schemes = append(r.Schemes, Scheme{format.Seconds(span.Start), format.Seconds(span.End), span.Codec, span.Redundancy})
 	}
 	return c, r, nil
 }
@@ -137,7 +146,7 @@ func (r *Result) Rows() []report.Row {
 		return append(rows, call.Fact("heard", "nothing"))
 	}
 	return append(rows,
-		call.Fact("lost", "%d (%.1f%%)", r.Lost, r.Loss),
+		call.Fact("lost", "%d (%.1f%%)%s", r.Lost, r.Loss, r.afterResending()),
 		call.Fact("recovered", "%d, from redundancy", r.Recovered),
 		call.Fact("late", "%d", r.Late),
 		call.Fact("concealed", "%.1f%% of the speech", r.Concealment),
@@ -145,6 +154,14 @@ func (r *Result) Rows() []report.Row {
 		call.Fact("round trip", "%.0f ms", r.RoundTrip),
 		call.Fact("mouth to ear", "%s on average, %s at most, %s at the end", shortOrLong(r.MouthToEar), shortOrLong(r.LongestDelay), shortOrLong(r.FinalDelay)),
 		call.Fact("rating", "R %.1f, MOS %.2f", *r.R, *r.MOS))
+}
+
+// afterResending qualifies the loss, which leaves out the packets that arrived when they were sent again.
+func (r *Result) afterResending() string {
+	if r.Resent == 0 {
+		return ""
+	}
+	return " after resending"
 }
 
 // shortOrLong words a time in ms.
@@ -166,8 +183,8 @@ func (r *Result) describeBundles() string {
 	return fmt.Sprintf("%d times, for %.1f s in all", len(r.Bundles), total)
 }
 
-func schemeName(s sim.SchemeSpan) string {
-	if s.FEC == voxkeel.FECOff && !s.InBandFEC {
+func schemeName(s spell) string {
+	if !s.repairs() {
 		return s.Codec + " alone"
 	}
 	return s.Codec + " with " + s.Redundancy
