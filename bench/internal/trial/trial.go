@@ -51,6 +51,10 @@ func (c Variant) Play(s Setting) (Score, error) {
 	sender := voxkeel.SenderConfig{SendSilence: true}
 	if c.repairs {
 		sender.Media, _, _ = sim.Media("pcmu") // only an unknown name fails
+	} else {
+		// The paper's senders know nothing of the link, and have no circuit breaker. A least rate turns that off.
+		const pcmuRate = 80_000
+		sender.RateControl, sender.MinRate = voxkeel.RateControlTCP, pcmuRate
 	}
 	var packets []sim.SpeechPacket
 	ctx, stop := context.WithCancel(context.Background())
