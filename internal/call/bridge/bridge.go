@@ -92,16 +92,21 @@ func (b *Bridge) Agree(now time.Time, side Side, terms Terms) error {
 	p := &b.ports[side]
 	before := p.terms
 	p.terms = &terms
+	// The other side changes only if it becomes the link, or stops being it. Setting up a sender holds up every call of a loop.
+	var others []*port
+	if p.other.facesLink() != p.other.link {
+		others = append(others, p.other)
+	}
 	// This side goes last: new keys end its fallback, which cannot be undone.
-	err := b.configure(now, p.other, p)
+	err := b.configure(now, append(others, p)...)
 	if err != nil {
 		p.terms = before
-		_ = b.configure(now, p.other) // it has been taken once
+		_ = b.configure(now, others...) // it has been taken once
 	}
 	return err
 }
 
-// configure brings ports up to date. The part of each depends on the other's peer.
+// configure brings ports up to date.
 func (b *Bridge) configure(now time.Time, ports ...*port) error {
 	for _, p := range ports {
 		if p.terms != nil {

@@ -41,9 +41,14 @@ type port struct {
 
 func (p *port) joined() bool { return p.terms != nil && p.other.terms != nil }
 
+// facesLink reports whether the terms of both sides make this one the link.
+func (p *port) facesLink() bool {
+	return p.terms != nil && p.terms.Media.Voxkeel && (p.terms.Relay || p.other.terms == nil || !p.other.terms.Relay)
+}
+
 // configure puts the terms in force.
 func (p *port) configure(now time.Time) error {
-	link := p.terms.Media.Voxkeel && (p.terms.Relay || p.other.terms == nil || !p.other.terms.Relay)
+	link := p.facesLink()
 	terms := p.terms.Terms
 	terms.Media = p.media(link)
 	inUse := terms.Media.Send[0].Codec
