@@ -245,8 +245,10 @@ type summary struct {
 	Undelivered             float64 `json:"undelivered_s"`
 	Digits                  []struct{ Key string }
 	Sent                    struct {
-		Packets int
-		Used    []string `json:"redundancy_used"`
+		Packets  int
+		Used     []string `json:"redundancy_used"`
+		Resent   int      `json:"packets_resent"`
+		LinkRate int      `json:"link_rate_bps"`
 	}
 }
 

@@ -30,6 +30,18 @@ func (h *host) lose(seed uint64) {
 	h.run("nft -f rules")
 }
 
+const lossyEnds = " --play talk.wav --record heard.wav --media-port 4000 --json "
+
+// lossy returns two hosts with speech to play, each of which loses a tenth of the RTP that arrives.
+func lossy(t *testing.T) (a, b *host) {
+	a, b = joined(t)
+	for i, h := range []*host{a, b} {
+		h.lose(uint64(i))
+		h.speech("talk.wav", reading, 8000, 0, 0)
+	}
+	return a, b
+}
+
 func TestTenPercentLoss(t *testing.T) {
 	t.Parallel()
 	for _, c := range []struct {
@@ -38,22 +50,26 @@ func TestTenPercentLoss(t *testing.T) {
 	}{
 		{"by default", "", "24s", 0, 3},
 		{"in PCMU", "--codec pcmu,gsm", "24s", 0, 3},
+		{"by resending", "--fec nack --srtp off", "16s", 0, 3},
+		{"by resending under SRTP", "--fec nack --srtp required --codec pcmu", "16s", 0, 3},
 		{"without redundancy", "--fec off", "10s", 7, 13},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
-			a, b := joined(t)
-			for i, h := range []*host{a, b} {
-				h.lose(uint64(i))
-				h.speech("talk.wav", reading, 8000, 0, 0)
-			}
-			flags := " --play talk.wav --record heard.wav --media-port 4000 --json " + c.flags
+			a, b := lossy(t)
+			flags := lossyEnds + c.flags
 			callee := b.start("voxkeel answer --once --listen 192.0.2.2 --allow 192.0.2.1" + flags).says("listening")
-			for _, end := range []*process{a.start("voxkeel call sip:192.0.2.2 --duration " + c.length + flags), callee} {
-				s := end.summary()
-				t.Logf("%.1f%% lost, %.1f%% concealed, redundancy %q", s.Loss, s.Concealed, s.Sent.Used)
-				if s.Loss < 8 || s.Loss > 12 || s.Concealed < c.least || s.Concealed >= c.most || (len(s.Sent.Used) > 0) != (c.least == 0) {
+			ends := []summary{a.start("voxkeel call sip:192.0.2.2 --duration " + c.length + flags).summary(), callee.summary()}
+			for i, s := range ends {
+				// A packet that arrives when it is sent again is not counted as lost. Some are sent again needlessly.
+				peer := ends[1-i].Sent
+				resent := 100 * float64(peer.Resent) / float64(peer.Packets)
+				t.Logf("%.1f%% lost, %.1f%% resent, %.1f%% concealed, redundancy %q", s.Loss, resent, s.Concealed, peer.Used)
+				if s.Loss+resent < 8 || s.Loss > 12 || resent > 20 || s.Concealed < c.least || s.Concealed >= c.most || (len(peer.Used) > 0) != (c.least == 0) {
 					t.Errorf("the summary is %+v", s)
+				}
+				if strings.Contains(c.flags, "nack") && s.Recovered > 0 {
+					t.Errorf("%d packets come from redundancy", s.Recovered)
 				}
 			}
 		})

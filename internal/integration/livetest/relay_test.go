@@ -76,8 +76,10 @@ func TestRelaysCarryBaresipOverALossyLink(t *testing.T) {
 			time.Sleep(5 * time.Second)
 			a.holds(a.decoded(caller), theirs)
 			b.holds(b.decoded(callee), theirs)
-			for _, link := range []relay.Leg{near.recorded(1)[0].Callee, far.recorded(1)[0].Caller} {
-				if !strings.EqualFold(link.Codec, name) || link.Lost < 10 || link.Recovered < link.Lost/2 || link.Playout.Unchanged < 50 {
+			links := []relay.Leg{near.recorded(1)[0].Callee, far.recorded(1)[0].Caller}
+			for i, link := range links {
+				resent := links[1-i].Resent
+				if !strings.EqualFold(link.Codec, name) || link.Lost+resent < 10 || link.Lost-link.Recovered > (link.Lost+resent)/2 || link.Playout.Unchanged < 50 {
 					t.Errorf("the link is %+v, with %+v", link, link.Playout)
 				}
 			}

@@ -123,6 +123,20 @@ func TestACallWithTheReleaseThroughACut(t *testing.T) {
 	})
 }
 
+// The release asks for nothing again, so our end must find that out and send redundancy.
+func TestACallWithTheReleaseThroughLoss(t *testing.T) {
+	withTheRelease(t, func(t *testing.T, calling, answering string) {
+		a, b := lossy(t)
+		const flags = lossyEnds + "--srtp required --codec pcmu,gsm"
+		callee := b.start(answering + " answer --once --listen 192.0.2.2 --allow 192.0.2.1" + flags).says("listening")
+		for _, end := range []*process{a.start(calling + " call sip:192.0.2.2 --duration 24s" + flags), callee} {
+			if s := end.summary(); s.Loss < 8 || s.Concealed >= 3 || s.Sent.Resent != 0 {
+				t.Errorf("the summary of %s is %+v", filepath.Base(end.Path), s)
+			}
+		}
+	})
+}
+
 func TestARelayPairedWithTheReleaseThroughACut(t *testing.T) {
 	withTheRelease(t, func(t *testing.T, calling, answering string) {
 		a, b := scripted(t)
