@@ -4,7 +4,6 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel/internal/receive"
-	"github.com/voxkeel/voxkeel/internal/receive/rating"
 	"github.com/voxkeel/voxkeel/internal/send"
 )
 
@@ -228,7 +227,7 @@ func (s *Session) Stats() SessionStats {
 		Loss: core.Loss(), Concealed: call.Loss, PeerLeft: core.PeerLeft(),
 	}
 	if played {
-		stats.Rating, stats.Delay = rating.R(call), call.Delay
+		stats.Rating, stats.Delay = call.R(), call.Delay
 	}
 	return stats
 }

@@ -1,10 +1,9 @@
 package session
 
 import (
-	"math"
+	"cmp"
 	"time"
 
-	"github.com/voxkeel/voxkeel/codec"
 	"github.com/voxkeel/voxkeel/internal/receive"
 	"github.com/voxkeel/voxkeel/internal/receive/engine"
 	"github.com/voxkeel/voxkeel/internal/receive/rating"
@@ -12,48 +11,46 @@ import (
 	"github.com/voxkeel/voxkeel/quality"
 )
 
-// The rating follows about this much speech: long enough to hold a few losses.
-const ratedSpeech = 10 * time.Second
-
 // A meter follows what the listener hears.
 type meter struct {
 	bursts     feedback.Bursts
-	info       codec.Info
-	codec      quality.Codec
+	recent     rating.Recent
 	packetTime time.Duration
 	longest    time.Duration // playout delay
 
-	emitted, concealed time.Duration // the engine's totals, as far as they have been counted
-	speech             rating.Speech // decays
+	// The engine's totals, as far as they have been rated.
+	emitted, concealed, dropped time.Duration
+	coded                       rating.Coded
+
+	scaled         time.Duration // since then
+	played, missed time.Duration // what is left over from the whole packets that bursts has counted
 }
 
-// arrived notes the codec and the length of a packet of audio.
-func (m *meter) arrived(p *receive.Packet) {
-	if info := p.Format.Codec.Info(); info != m.info {
-		m.info = info
-		m.codec, _ = quality.CodecNamed(info.Name, info.SampleRate)
-	}
-	m.packetTime = p.Duration
-}
+// arrived notes the length of a packet of audio.
+func (m *meter) arrived(p *receive.Packet) { m.packetTime = p.Duration }
 
-// pulled counts the packets' worth of audio that has been played or concealed since the last call.
-func (m *meter) pulled(e *engine.Engine, delay time.Duration) {
-	if m.packetTime == 0 {
-		return
-	}
+// pulled counts what has been played, concealed or dropped since the last call.
+func (m *meter) pulled(e *engine.Engine, frame *engine.Frame) {
+	m.scaled += frame.Stretch.Abs()
 	totals := e.Totals()
-	heard, lost := (totals.Emitted - m.emitted).Truncate(m.packetTime), (totals.Concealed - m.concealed).Truncate(m.packetTime)
-	if heard+lost == 0 {
+	if m.packetTime == 0 || totals.Emitted == m.emitted && totals.Concealed == m.concealed {
 		return
 	}
-	m.emitted, m.concealed, m.longest = m.emitted+heard, m.concealed+lost, max(m.longest, delay)
-	played, missed := int64(heard/m.packetTime), int64(lost/m.packetTime)
-	m.bursts.Missed(missed)
-	m.bursts.Played(played)
-	keep := math.Exp(-float64(heard+lost) / float64(ratedSpeech))
-	m.speech.Add(keep, rating.Speech{Played: float64(played), Missed: float64(missed), Gaps: float64(min(missed, 1))})
+	coded := e.Coded()
+	step := rating.Step{
+		Played: totals.Emitted - m.emitted, Missed: totals.Concealed - m.concealed, Dropped: totals.Dropped - m.dropped,
+		Scaled: m.scaled, Coded: coded.Since(m.coded),
+	}
+	m.recent.Add(step)
+	m.emitted, m.concealed, m.dropped, m.coded, m.scaled = totals.Emitted, totals.Concealed, totals.Dropped, coded, 0
+	m.longest = max(m.longest, frame.Delay)
+
+	played, missed := m.played+step.Played, m.missed+step.Missed
+	m.bursts.Missed(int64(missed / m.packetTime))
+	m.bursts.Played(int64(played / m.packetTime))
+	m.played, m.missed = played%m.packetTime, missed%m.packetTime
 }
 
 func (m *meter) call(e *engine.Engine) quality.Call {
-	return m.speech.Call(e.NetworkDelay()+m.packetTime+e.Delay(), m.codec, rating.AtLeastRandom)
+	return m.recent.Call(e.NetworkDelay() + cmp.Or(e.Timeline().PacketDelay(), m.packetTime) + e.Delay())
 }

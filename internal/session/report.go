@@ -8,7 +8,6 @@ import (
 	"github.com/voxkeel/voxkeel/internal/send/adapt"
 
 	"github.com/voxkeel/voxkeel/internal/receive"
-	"github.com/voxkeel/voxkeel/internal/receive/rating"
 	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
 )
 
@@ -129,6 +128,6 @@ func (s *Session) conditions() feedback.Conditions {
 		MostBuffer: s.meter.longest,
 		Limit:      cmp.Or(r.Config().Engine.MaxDelay, math.MaxInt64),
 		Call:       call,
-		R:          rating.R(call),
+		R:          call.R(),
 	}
 }

@@ -188,7 +188,7 @@ func (s *Session) placed(p receive.Packet) {
 // Pull fills pcm with the audio that starts to play now.
 func (s *Session) Pull(now time.Time, pcm []int16) engine.Frame {
 	frame := s.receiver.Pull(now, pcm)
-	s.meter.pulled(s.receiver.Engine, frame.Delay)
+	s.meter.pulled(s.receiver.Engine, &frame)
 	return frame
 }
 

@@ -14,7 +14,6 @@ import (
 	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/internal/receive"
 	"github.com/voxkeel/voxkeel/playout"
-	"github.com/voxkeel/voxkeel/quality"
 )
 
 const (
@@ -51,9 +50,6 @@ type Config struct {
 	// Hints are in the order of time. A hint goes before a packet of the same time.
 	Hints []Hint
 
-	// Codec is what the E-model knows of the codec. Zero means G.711.
-	Codec quality.Codec
-
 	// OnFrame, unless nil, is given each frame and its time. pcm is valid during
 	// the call. An error ends the replay.
 	OnFrame func(at time.Duration, frame voxkeel.Frame, pcm []int16) error
@@ -82,7 +78,7 @@ func New(config Config) (*Player, error) {
 	rc := config.Receiver
 	rc.SampleRate = cmp.Or(rc.SampleRate, DefaultRate)
 	rc.NetworkDelay = cmp.Or(rc.NetworkDelay, DefaultNetworkDelay)
-	p := &Player{onFrame: config.OnFrame, hints: config.Hints, rate: int64(rc.SampleRate), tally: newTally(rc, config.Codec)}
+	p := &Player{onFrame: config.OnFrame, hints: config.Hints, rate: int64(rc.SampleRate), tally: newTally(rc)}
 	rc.OnDigit = Both(p.tally.digit, rc.OnDigit)
 	rc.OnPacket = Both(p.tally.packet, rc.OnPacket)
 	if rc.Policy == nil {
@@ -157,10 +153,10 @@ func (p *Player) Finish(ctx context.Context) (Summary, error) {
 			drained++
 		}
 	}
-	stats := p.receiver.Stats()
+	stats, coded := p.receiver.Stats(), core(p.receiver).Engine.Coded()
 	// A digit whose end was lost is reported once it has timed out.
 	p.receiver.Pull(Epoch.Add(p.nextPull()+time.Minute), nil)
-	return p.tally.sum(p.nextPull(), stats), nil
+	return p.tally.sum(p.nextPull(), stats, coded), nil
 }
 
 // Stats returns the receiver's figures so far. OnFrame may call it.

@@ -68,15 +68,15 @@ type Summary struct {
 type Period struct {
 	Start time.Duration
 
-	// Call has its delay and loss.
+	// Call has its delay, its loss and what was played of the codec.
 	Call quality.Call
 
 	// Speech is the audio that was played or missed. A gap counts where it ended.
 	Speech time.Duration
 }
 
-// R returns the rating on a scale of 100, whether the codec is wideband or not.
-func (p Period) R() float64 { return rating.R(p.Call) }
+// R returns the rating.
+func (p Period) R() float64 { return p.Call.R() }
 
 // Mean averages periods, each weighted by its speech.
 func Mean(periods []Period) (mean rating.Mean) {
@@ -96,7 +96,7 @@ type Digit struct {
 type tally struct {
 	Summary
 	networkDelay time.Duration
-	codec        quality.Codec
+	unconcealed  bool
 	jitters      time.Duration
 	pushes       int64
 	period       period
@@ -106,16 +106,14 @@ type tally struct {
 type period struct {
 	start             time.Duration
 	before            voxkeel.Stats
+	codedBefore       rating.Coded
 	played, discarded time.Duration
 	delays            time.Duration
 	packets, frames   int64
 }
 
-func newTally(config voxkeel.ReceiverConfig, codec quality.Codec) tally {
-	if config.Concealment == voxkeel.ConcealSilence {
-		codec.LossRobustness = quality.G711Unconcealed().LossRobustness
-	}
-	return tally{Summary: Summary{SampleRate: config.SampleRate}, networkDelay: config.NetworkDelay, codec: codec}
+func newTally(config voxkeel.ReceiverConfig) tally {
+	return tally{Summary: Summary{SampleRate: config.SampleRate}, networkDelay: config.NetworkDelay, unconcealed: config.Concealment == voxkeel.ConcealSilence}
 }
 
 func (t *tally) pushed(r *voxkeel.Receiver, err error) {
@@ -154,13 +152,13 @@ func (t *tally) frame(f voxkeel.Frame) {
 
 func (t *tally) second(now time.Duration, r *voxkeel.Receiver) {
 	if now-t.period.start >= PeriodLength {
-		t.closePeriod(now, r.Stats())
+		t.closePeriod(now, r.Stats(), core(r).Engine.Coded())
 	}
 }
 
-func (t *tally) closePeriod(now time.Duration, stats voxkeel.Stats) {
+func (t *tally) closePeriod(now time.Duration, stats voxkeel.Stats, coded rating.Coded) {
 	p := t.period
-	t.period = period{start: now, before: stats}
+	t.period = period{start: now, before: stats, codedBefore: coded}
 	concealed := t.duration(stats.ConcealedSamples - p.before.ConcealedSamples)
 	// In a stall, the speech that is discarded is the speech that was concealed.
 	missed := max(concealed, p.discarded)
@@ -170,12 +168,16 @@ func (t *tally) closePeriod(now time.Duration, stats voxkeel.Stats) {
 	packet := p.played / time.Duration(max(1, p.packets))
 	runs := stats.ConcealmentEvents - p.before.ConcealmentEvents
 	speech := rating.Speech{Played: float64(p.played), Missed: float64(missed), Gaps: float64(runs) * float64(packet)}
-	call := speech.Call(t.networkDelay+packet+max(0, p.delays/time.Duration(max(1, p.frames))), t.codec, rating.Validated)
+	codec := coded.Since(p.codedBefore).Codec()
+	if t.unconcealed {
+		codec.LossRobustness = quality.G711Unconcealed().LossRobustness
+	}
+	call := speech.Call(t.networkDelay+packet+max(0, p.delays/time.Duration(max(1, p.frames))), codec, rating.Validated)
 	t.Periods = append(t.Periods, Period{Start: p.start, Call: call, Speech: p.played + missed})
 }
 
-func (t *tally) sum(now time.Duration, stats voxkeel.Stats) Summary {
-	t.closePeriod(now, stats)
+func (t *tally) sum(now time.Duration, stats voxkeel.Stats, coded rating.Coded) Summary {
+	t.closePeriod(now, stats, coded)
 	s := t.Summary
 	s.Duration, s.MeanJitter = now, t.jitters/time.Duration(max(1, t.pushes))
 	s.SetStats(stats)

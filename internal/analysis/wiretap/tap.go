@@ -19,7 +19,6 @@ import (
 	"github.com/voxkeel/voxkeel/internal/call/phone"
 	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
 	"github.com/voxkeel/voxkeel/live"
-	"github.com/voxkeel/voxkeel/quality"
 )
 
 // A report heeds no more hints than this, and no more agreements.
@@ -36,7 +35,6 @@ type Tap struct {
 	buffer  *bufio.Writer
 	encoder *gob.Encoder
 	first   time.Time // of the first packet
-	codec   quality.Codec
 	hints   []replay.Hint
 	formats [][]voxkeel.Format // of each agreement
 }
@@ -65,10 +63,6 @@ func (t *Tap) Agreed(state phone.State) {
 	defer t.mu.Unlock()
 	if t.capture != nil {
 		t.capture.describe(time.Now(), state.Path.Local, state.Path.Remote, state.Description)
-	}
-	if t.formats == nil {
-		info := state.Media.Send[0].Codec.Info()
-		t.codec, _ = quality.CodecNamed(info.Name, info.SampleRate)
 	}
 	if len(t.formats) < maxReported {
 		t.formats = append(t.formats, state.Media.Receive)
@@ -103,7 +97,7 @@ func (t *Tap) FlushCapture() error { return cmp.Or(t.capture.err, t.capture.file
 // WriteReport plays the packets again through such a receiver, each by the
 // meaning that its payload type had when it came, and writes the page.
 func (t *Tap) WriteReport(w io.Writer, receiver voxkeel.ReceiverConfig, about call.About) error {
-	recorder, err := call.NewRecorder(replay.Config{Receiver: receiver, Hints: t.hints, Codec: t.codec}, nil)
+	recorder, err := call.NewRecorder(replay.Config{Receiver: receiver, Hints: t.hints}, nil)
 	if err := cmp.Or(err, t.buffer.Flush()); err != nil {
 		return err
 	}

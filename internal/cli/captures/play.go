@@ -134,7 +134,7 @@ func (r *replayRun) playCalls(in *command.Input, calls []*streams.Call, hints []
 
 func (r *replayRun) newCallPlayer(in *command.Input, c *streams.Call, hints []replay.Hint) (*filePlayer, error) {
 	receiver, _ := r.receiver.Config() // it has been checked
-	config := replay.Config{Receiver: c.Configure(receiver), Hints: hints, Codec: c.Main().Main().Format.Rating()}
+	config := replay.Config{Receiver: c.Configure(receiver), Hints: hints}
 	number, main, wavPath := numberOf(c), c.Main(), ""
 	if c.Audible() {
 		wavPath = r.wavPath(number)

@@ -3,6 +3,8 @@ package engine
 import (
 	"slices"
 	"time"
+
+	"github.com/voxkeel/voxkeel/internal/receive/rating"
 )
 
 // An Outcome is the end of a packet.
@@ -32,8 +34,12 @@ type Totals struct {
 
 	Gaps              int64
 	Concealed         time.Duration
+	Dropped           time.Duration // the length of the packets discarded
 	Inserted, Removed time.Duration
 }
+
+// Coded returns how well all the speech so far was coded.
+func (e *Engine) Coded() rating.Coded { return e.ledger.grader.Coded }
 
 const (
 	// A wait for the very next packet counts as concealment up to this length.
@@ -49,12 +55,19 @@ const (
 type ledger struct {
 	Totals
 	report func(Fate)
+	grader rating.Grader
 	loaded []Receipt // on the tape, and not yet begun
 
 	prepaid  time.Duration // of the open gap, counted already
 	lag      time.Duration // arrival less media time, of the newest packet
 	unproven time.Duration // a wait that may not have been a stall
 	stallLag time.Duration // the least lag since that wait
+}
+
+// load records a packet that has been decoded onto the tape.
+func (l *ledger) load(p *packet) {
+	l.loaded = append(l.loaded, p.Receipt)
+	l.grader.Play(&p.Track.coding, rating.Packet{Payload: p.Bytes, Duration: p.Duration, Copy: p.Recovered, InBand: p.inBand})
 }
 
 // settle closes the packets that have begun, given that media time position
@@ -84,7 +97,7 @@ func (l *ledger) close(r Receipt, outcome Outcome) {
 	if outcome == Late {
 		l.Late++
 	} else {
-		l.Discarded++
+		l.Discarded, l.Dropped = l.Discarded+1, l.Dropped+r.Duration
 	}
 	if l.report != nil {
 		l.report(Fate{Receipt: r, Outcome: outcome})

@@ -6,6 +6,7 @@ import (
 
 	"github.com/voxkeel/voxkeel/codec"
 	"github.com/voxkeel/voxkeel/internal/audio/dsp"
+	"github.com/voxkeel/voxkeel/internal/receive/rating"
 )
 
 // A Track is the audio of one payload type: its codec, and the decoder's state.
@@ -13,6 +14,7 @@ type Track struct {
 	codec     codec.Codec
 	rate      dsp.Rate
 	clockRate int
+	coding    rating.Coding
 
 	decoder   codec.Decoder   // nil until the first packet
 	concealer codec.Concealer // the same decoder, if it can
@@ -26,7 +28,7 @@ type Track struct {
 // NewTrack returns a track for a codec whose rates have been checked.
 func NewTrack(c codec.Codec) *Track {
 	info := c.Info()
-	return &Track{codec: c, rate: dsp.Rate(info.SampleRate), clockRate: info.ClockRate}
+	return &Track{codec: c, rate: dsp.Rate(info.SampleRate), clockRate: info.ClockRate, coding: rating.NewCoding(info)}
 }
 
 // Info describes the track's codec.

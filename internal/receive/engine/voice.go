@@ -100,7 +100,7 @@ func (e *Engine) decode(p *packet) bool {
 		e.verbatim.decoded(p, kept, kept == len(pcm))
 	}
 	e.end, e.packet, e.track, e.gap.missing = p.end(), p.Duration, p.Track, 0
-	e.ledger.loaded = append(e.ledger.loaded, p.Receipt)
+	e.ledger.load(p)
 	e.store.drop()
 	return true
 }

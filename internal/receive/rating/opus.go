@@ -43,9 +43,15 @@ func OpusImpairment(bitrate int, packetTime time.Duration) float64 {
 
 // OpusCopyLoss returns [CopyLoss] for an Opus copy of one rate, in a stream of another.
 func OpusCopyLoss(copyBitrate, primaryBitrate int, packetTime time.Duration) float64 {
-	impairment := OpusImpairment(copyBitrate, packetTime)
-	if primaryBitrate >= minOpusWideband {
-		impairment = opusWideband.at(copyBitrate)
+	narrow := primaryBitrate < minOpusWideband
+	return CopyLoss(opusImpairment(copyBitrate, packetTime, narrow), opusImpairment(primaryBitrate, packetTime, narrow))
+}
+
+// opusImpairment is [OpusImpairment] where the bandwidth is given, and does not follow from the rate.
+func opusImpairment(bitrate int, packetTime time.Duration, narrow bool) float64 {
+	if narrow {
+		return OpusImpairment(bitrate, packetTime)
 	}
-	return CopyLoss(impairment, OpusImpairment(primaryBitrate, packetTime))
+	const worst = 75 // only a payload of a few bytes comes to it
+	return min(opusWideband.at(bitrate), worst)
 }

@@ -1,4 +1,4 @@
-// Package rating turns played and missed speech into ratings of the E-model, and averages those over a call.
+// Package rating turns played and missed speech, and how well it was coded, into ratings of the E-model, and averages those over a call.
 package rating
 
 import (
@@ -8,15 +8,6 @@ import (
 	"github.com/voxkeel/voxkeel/quality"
 )
 
-// R returns a call's rating on the scale that ends at 100, whatever its bandwidth.
-func R(c quality.Call) float64 {
-	const widebandScale = 1.29 // ITU-T G.107.1
-	if c.Codec.Wideband {
-		return c.R() / widebandScale
-	}
-	return c.R()
-}
-
 // A BurstRange limits the burst ratio that is rated.
 type BurstRange struct{ least, most float64 }
 
@@ -25,10 +16,8 @@ var (
 	// AnyBursts takes the ratio as it was measured.
 	AnyBursts = BurstRange{0, math.Inf(1)}
 
-	// AtLeastRandom gives no credit for losses that are spread more evenly than chance would.
-	AtLeastRandom = BurstRange{1, math.Inf(1)}
-
-	// Validated also stops where G.107 no longer vouches for its formula.
+	// Validated gives no credit for losses that are spread more evenly than chance
+	// would, and stops where G.107 no longer vouches for its formula.
 	Validated = BurstRange{1, 2}
 )
 
@@ -36,11 +25,6 @@ var (
 type Speech struct {
 	Played, Missed float64
 	Gaps           float64 // one packet's worth for each run of missed speech
-}
-
-// Add counts more speech, after it has scaled what came before by keep.
-func (s *Speech) Add(keep float64, more Speech) {
-	*s = Speech{keep*s.Played + more.Played, keep*s.Missed + more.Missed, keep*s.Gaps + more.Gaps}
 }
 
 // Call returns the conditions to rate, given the delay from mouth to ear.

@@ -19,11 +19,11 @@ func TestSpeechIsRatedAsInG107(t *testing.T) {
 		{Speech{}, Validated, 93.2},
 		{Speech{Missed: 5, Gaps: 1}, AnyBursts, 0},
 		{Speech{90, 10, 10}, AnyBursts, lossOfTen(0.9)},
-		{Speech{90, 10, 10}, AtLeastRandom, lossOfTen(1)},
-		{Speech{90, 10, 2}, AtLeastRandom, lossOfTen(4.5)},
+		{Speech{90, 10, 10}, Validated, lossOfTen(1)},
+		{Speech{90, 10, 2}, AnyBursts, lossOfTen(4.5)},
 		{Speech{90, 10, 2}, Validated, lossOfTen(2)},
 	} {
-		if got := R(c.speech.Call(0, quality.G711(), c.bursts)); !(math.Abs(got-c.want) < 0.1) {
+		if got := c.speech.Call(0, quality.G711(), c.bursts).R(); !(math.Abs(got-c.want) < 0.1) {
 			t.Errorf("%+v: R is %.2f", c, got)
 		}
 	}

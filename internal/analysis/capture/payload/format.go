@@ -14,7 +14,6 @@ import (
 
 	"github.com/voxkeel/voxkeel/codec"
 	"github.com/voxkeel/voxkeel/internal/rtp/opus8k"
-	"github.com/voxkeel/voxkeel/quality"
 )
 
 // A Kind is what a format carries.
@@ -220,15 +219,6 @@ func (f Format) CodecBeside(sampleRate int) (codec.Codec, bool) {
 		return opus8k.New(sampleRate), true
 	}
 	return f.Codec()
-}
-
-// Rating returns what the E-model knows of the format. One that it does not know is rated as G.711.
-func (f Format) Rating() quality.Codec {
-	if f.Name == ourOpus {
-		f.Name = opusRTP
-	}
-	rating, _ := quality.CodecNamed(f.Name, f.ClockRate)
-	return rating
 }
 
 // SilentCodec returns a codec that plays a format that we cannot decode as silence

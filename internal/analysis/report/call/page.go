@@ -155,7 +155,7 @@ func (r *Recorder) Figures() report.Table {
 func ratingWith(s, other replay.Summary) float64 {
 	periods := slices.Clone(s.Periods)
 	for i := 0; i < len(periods) && len(other.Periods) > 0; i++ {
-		periods[i].Call.Codec = other.Periods[0].Call.Codec
+		periods[i].Call.Codec.LossRobustness = other.Periods[0].Call.Codec.LossRobustness
 	}
 	return replay.Mean(periods).R()
 }

@@ -51,7 +51,7 @@ func fixedBuffer(config replay.Config) replay.Config {
 	receiver := config.Receiver
 	receiver.Policy, receiver.Concealment = playout.Fixed(FixedDelay), voxkeel.ConcealSilence
 	receiver.MinDelay, receiver.MaxDelay, receiver.OnDigit, receiver.OnPacket = 0, 0, nil, nil
-	return replay.Config{Receiver: receiver, Codec: config.Codec}
+	return replay.Config{Receiver: receiver}
 }
 
 // Push is as in [replay.Player].

@@ -9,13 +9,13 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel"
+	"github.com/voxkeel/voxkeel/codec"
 	"github.com/voxkeel/voxkeel/internal/analysis/replay"
 	"github.com/voxkeel/voxkeel/internal/analysis/report"
 	"github.com/voxkeel/voxkeel/internal/analysis/trace"
 	"github.com/voxkeel/voxkeel/internal/audio/speech"
 	"github.com/voxkeel/voxkeel/internal/audio/wav"
 	"github.com/voxkeel/voxkeel/playout"
-	"github.com/voxkeel/voxkeel/quality"
 )
 
 const ms = time.Millisecond
@@ -133,9 +133,23 @@ func TestTheComparisonLeadsWithBothConcealing(t *testing.T) {
 	}
 }
 
+// A renamed codec plays PCMU under another codec's name.
+type renamed struct {
+	codec.Codec
+	name string
+}
+
+func (r renamed) Info() codec.Info {
+	info := r.Codec.Info()
+	info.Name = r.name
+	return info
+}
+
+func ratedAs(name string) replay.Config {
+	return replay.Config{Receiver: voxkeel.ReceiverConfig{Formats: []voxkeel.Format{{Codec: renamed{codec.PCMU(), name}}}}}
+}
+
 func TestTheVerdictNamesTheCause(t *testing.T) {
-	gsm, _ := quality.CodecNamed("GSM", 8000)
-	g722, _ := quality.CodecNamed("G722", 16000)
 	lossy := func(i int, p *trace.Packet) { p.Lost = i%20 == 7 }
 	stalling := func(i int, p *trace.Packet) { stallAt(p.Send.Truncate(4*time.Second)+time.Second)(i, p) }
 	for _, test := range []struct {
@@ -146,9 +160,9 @@ func TestTheVerdictNamesTheCause(t *testing.T) {
 		{"Nothing hurt it", perfect, replay.Config{}},
 		{"Delay hurt most", perfect, replay.Config{Receiver: voxkeel.ReceiverConfig{NetworkDelay: 350 * ms}}},
 		{"Network loss hurt most: 5.0%", lossy, replay.Config{}},
-		{"Network loss hurt most", lossy, replay.Config{Codec: g722}},
+		{"Network loss hurt most", lossy, ratedAs("G722")},
 		{"Late packets and stalls hurt most", stalling, replay.Config{Receiver: voxkeel.ReceiverConfig{MaxDelay: 80 * ms}}},
-		{"The codec hurt most", perfect, replay.Config{Codec: gsm}},
+		{"The codec hurt most", perfect, ratedAs("GSM")},
 	} {
 		r := record(t, steady(test.change), test.config)
 		parts := r.verdict()
@@ -156,9 +170,6 @@ func TestTheVerdictNamesTheCause(t *testing.T) {
 			t.Errorf("got %q, want %q", got, test.want)
 		}
 		sum, best := r.ours.summary.R, 93.2 // G.107's default rating
-		if test.config.Codec.Wideband {
-			best = 100
-		}
 		for _, bar := range parts[1].(report.Bars).Bars {
 			sum += bar.Amount
 		}

@@ -37,11 +37,10 @@ func impairmentsOf(periods []replay.Period, lostIn func(start time.Duration) tim
 		lostShare := min(1, float64(lost+leftOver)/float64(max(1, missed)))
 		leftOver = min(lost, max(0, lost+leftOver-missed))
 
-		perfect := replay.Period{Call: quality.Call{Codec: call.Codec}}
-		delay := call.DelayImpairment() - perfect.Call.DelayImpairment()
+		perfect := quality.Call{Codec: call.Codec}
+		delay := call.DelayImpairment() - perfect.DelayImpairment()
 		missing := call.EquipmentImpairment() - call.Codec.Impairment
-		// The last factor brings wideband impairments to the scale of 100.
-		weight := float64(p.Speech) / float64(speech) * perfect.R() / perfect.Call.R()
+		weight := float64(p.Speech) / float64(speech)
 		sum.codec += weight * call.Codec.Impairment
 		if delay+missing > 0 {
 			weight *= call.DeltaR() / (delay + missing) // R stops at zero, but the impairments do not
