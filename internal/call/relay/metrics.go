@@ -28,7 +28,7 @@ var legCounts = [...]struct {
 	{"packets_lost_total", "Packets from a side that did not arrive.", func(c *bridge.Counts) float64 { return float64(c.Lost) }},
 	{"packets_recovered_total", "Packets from a side that redundancy restored.", func(c *bridge.Counts) float64 { return float64(c.Recovered) }},
 	{"packets_late_total", "Packets from a side that came after their time.", func(c *bridge.Counts) float64 { return float64(c.Late) }},
-	{"packets_refused_total", "Datagrams at a side's ports that were not its own.", func(c *bridge.Counts) float64 { return float64(c.Refused) }},
+	{"packets_refused_total", "Datagrams at a side's ports that were not its own, or that SRTP had seen before.", func(c *bridge.Counts) float64 { return float64(c.Refused) }},
 	{"concealed_seconds_total", "Audio from a side that had to be made up.", func(c *bridge.Counts) float64 { return c.Concealed.Seconds() }},
 }
 
