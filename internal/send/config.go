@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/voxkeel/voxkeel/internal/rtp/payloadtype"
@@ -117,6 +118,9 @@ func (c Config) ladder(codecs []transmit.Codec, first, fixed int, packetTime tim
 	}
 	tuned := codecs[first]
 	l := adapt.ContinuousLadder(tuned.Least, tuned.Most)
+	if !c.TCPFriendly && c.Method == adapt.N2 && strings.EqualFold(tuned.Info().Name, "opus") {
+		l = adapt.MeasuredLadder(tuned.Least, tuned.Most, packetTime)
+	}
 	for i := range l.Rungs {
 		l.Rungs[i].Codec = first
 	}

@@ -148,10 +148,16 @@ func (s *Sender) CodingName(coding adapt.Coding) string {
 	return fmt.Sprintf("%s %.0fk", c.Info().Name, float64(coding.Bitrate)/1000)
 }
 
+// Charge counts a packet that the call sends besides the stream, such as a report, as load on the link.
+func (s *Sender) Charge(bytes int) {
+	s.Stream.Beside += int64(bytes + s.config.Overhead)
+	s.Control.Link.Reporting(s.Clock.Elapsed(), bytes+s.config.Overhead)
+}
+
 // Next returns the next packet to send.
 func (s *Sender) Next() ([]byte, bool) {
 	packet, ok := s.Stream.Next()
-	if ok && s.guarded() && s.Stream.Talking() {
+	if ok && s.guarded() {
 		s.breaker.Sent(s.Clock.Elapsed(), len(packet)+s.config.Overhead)
 	}
 	return packet, ok

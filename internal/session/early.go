@@ -18,7 +18,8 @@ const (
 // hasten brings the next regular report forward if the peer is waiting for the wrong delay.
 func (s *Session) hasten() {
 	wait := s.sender.Control.Wait()
-	if wait.Arrivals && (wait.Kind != s.asked.Kind || wait.Eager != s.asked.Eager || wait.Kind == feedback.WaitAtLeast && (wait.Delay-s.asked.Delay).Abs() >= newWait) &&
+	if wait.Arrivals && (wait.Kind != s.asked.Kind || wait.Eager != s.asked.Eager || wait.Drained != s.asked.Drained ||
+		wait.Kind == feedback.WaitAtLeast && (wait.Delay-s.asked.Delay).Abs() >= newWait) &&
 		s.sender.Config().Media.Voxkeel {
 		s.schedule.Hasten(s.lastReport + newWaitGap)
 	}
@@ -40,7 +41,7 @@ func (s *Session) reportsArrivals() bool { return s.arrivals && s.sender.Config(
 
 func (s *Session) addArrivals(now time.Time, m *feedback.Message) {
 	if s.reportsArrivals() {
-		m.MediaSSRC, m.Arrivals = s.reception.SSRC(), s.reception.Arrivals(s.sender.Clock.Elapsed())
+		m.MediaSSRC, m.Arrivals = s.reception.SSRC(), s.reception.Arrivals(s.sender.Clock.Read(now))
 		s.policy.Early.Sent(s.receiverTime(now))
 	}
 }

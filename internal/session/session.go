@@ -47,6 +47,7 @@ type Session struct {
 	cname           string
 
 	asked               feedback.Wait // of the peer, in the last report
+	arrival             time.Duration // of the packet being pushed
 	lastReport          time.Duration
 	overdue, packetTime time.Duration // of the peer's packets
 	arrivals            bool          // the peer wants them reported
@@ -131,10 +132,12 @@ func (s *Session) Next(now time.Time) (datagram []byte, rtcp, due bool) {
 			return nil, false, false
 		}
 		early, err := m.Marshal()
+		s.sender.Charge(len(early))
 		return early, true, err == nil
 	}
 	report, err := s.report(now, at).Marshal()
 	s.probing, s.left = false, s.leaving
+	s.sender.Charge(len(report))
 	s.schedule.Sent(at, len(report)+s.sender.Config().Overhead, s.sender.Control.Link.Allowed())
 	return report, true, err == nil
 }
@@ -160,6 +163,7 @@ func (s *Session) Push(now time.Time, datagram []byte, mode receive.Mode) error 
 		return s.pushReport(now, at, datagram)
 	}
 	s.sender.Heard()
+	s.arrival = at - s.sender.Clock.Behind(now) // a relay reads some packets a while after they came
 	return s.receiver.Push(now, datagram, mode)
 }
 
@@ -168,7 +172,7 @@ func (s *Session) placed(p receive.Packet) {
 	at := s.sender.Clock.Elapsed()
 	// Reports are of the path, so a packet that had to be sent again stays lost in them.
 	if !p.Aside && !p.Resent {
-		if s.reception.Arrived(at, p.SSRC, p.Sequence); p.Stored {
+		if s.reception.Arrived(s.arrival, p.SSRC, p.Sequence); p.Stored {
 			s.reception.Stored(p.Sequence)
 		}
 	}

@@ -52,6 +52,15 @@ func (t *Transits) Add(delay time.Duration) {
 	t.count++
 }
 
+// Forget keeps only the newest n delays.
+func (t *Transits) Forget(n int) {
+	n = min(n, t.count, transitWindow)
+	for i := range n {
+		t.sorted[i] = t.ring[(t.count-n+i)%transitWindow]
+	}
+	t.count = copy(t.ring[:], t.sorted[:n])
+}
+
 // Distribution returns that of the everyday jitter, without the stalls.
 func (t *Transits) Distribution() (d Distribution) {
 	if t.count == 0 {
@@ -100,6 +109,9 @@ type Wait struct {
 	Resends  bool // it answers NACKs
 	Eager    bool // Delay is there for them, and a packet is worth asking for as soon as it is overdue
 	Arrivals bool // it wants each packet's arrival reported
+
+	// Drained counts the queues that the sender has made and then drained. The delays before each are no longer the path's.
+	Drained uint8
 }
 
 // A WaitKind says how a Wait bears on the receiver's own choice.

@@ -105,6 +105,7 @@ type Controller struct {
 	wanted           bool // a higher rate
 	wait             feedback.Wait
 	changed, decided time.Duration
+	repacked         time.Duration // when the packet time last changed
 	unbeaten         time.Duration // when no scheme last had a lead over the one in force
 }
 
@@ -120,7 +121,7 @@ type Rates struct {
 
 // NewController returns one that must be configured before use.
 func NewController() *Controller {
-	return &Controller{Link: congestion.New(), changed: -time.Hour, decided: -time.Hour}
+	return &Controller{Link: congestion.New(), changed: -time.Hour, repacked: -time.Hour, decided: -time.Hour}
 }
 
 // Configure sets or changes what the sender may do. What is known of the path stays.
@@ -166,7 +167,7 @@ func (c *Controller) Reported(now time.Duration, packets []congestion.Packet, r 
 	c.Link.OnPackets(now, packets)
 	news := len(packets) > 0 && !c.config.TCPFriendly
 	if r != nil {
-		c.Link.OnRoundTrip(r.RoundTrip)
+		c.Link.OnRoundTrip(now, r.RoundTrip)
 	}
 	if r != nil && (due || !c.Link.Reported()) && c.Link.OnReport(now, *r) {
 		if news, due, c.steers = true, true, r.Channel != nil; c.steers {
@@ -213,10 +214,11 @@ func (c *Controller) problem(m *Means, rate int) Problem {
 	case method == O1:
 		p.Jitter, p.PlayBest, p.WaitForAll = feedback.Distribution{}, true, true
 	}
-	// A longer packet takes longer to fill, and on a full link about as much longer to send.
-	longer := m.PacketTime - c.means.PacketTime
-	if p.Base += longer; c.Link.Capacity() > 0 {
-		p.Base += longer * 3 / 4
+	// The receiver's figure is of the packets of a while ago. A packet takes its length to fill, and on a full link nearly as long to send.
+	if p.Listener != nil && c.Link.Capacity() > 0 {
+		p.Base = c.Link.LeastTrip()/2 + m.PacketTime*15/8
+	} else if p.Base > 0 {
+		p.Base += m.PacketTime - c.means.PacketTime
 	}
 	return p
 }
@@ -251,23 +253,19 @@ func (c *Controller) solve(rate int) (best Plan, means *Means) {
 		}
 	}
 	if means == nil {
-		p := c.problem(cheapest, rate)
-		best, means = p.Solve(), cheapest
+		return c.solveWithin(cheapest, rate), cheapest
 	}
-	if means != &c.config.Means {
-		best.PacketTime = means.PacketTime
-	}
-	return best, means
+	return c.labelled(best, means), means
 }
 
 func (c *Controller) decide(now time.Duration) {
-	rate, _ := c.Link.Rates(now, c.wanted)
+	rates := c.Link.Rates(now, c.wanted)
+	rate, cost := rates.Steady, c.Cost()
 	p := c.problem(c.means, rate)
-	cost := c.Cost()
 	if c.plan.Resend {
 		cost = (cost + p.withResends(cost)) / 2 // a little less resending is no reason for another plan
 	}
-	forced := c.plan.Primary.Bitrate == 0 || cost > rate
+	forced := c.plan.Primary.Bitrate == 0 || cost > rates.Tolerated
 	if c.Link.Fluctuates() {
 		rate = max(int((1-headroom)*float64(rate)), c.Link.Floor(), min(rate, c.config.Plain()))
 	}
@@ -275,28 +273,54 @@ func (c *Controller) decide(now time.Duration) {
 	kept := Plan{Utility: math.Inf(-1)}
 	if !forced {
 		kept = p.BestDelay(c.plan.Scheme)
+	} else if means.PacketTime != c.means.PacketTime && c.plan.Primary.Bitrate != 0 && rate >= c.means.Floor() {
+		kept = c.solveWithin(c.means, rate)
 	}
 	if best.Utility-kept.Utility <= switchMargin {
 		c.unbeaten = now
 	}
-	if forced || best.Utility-kept.Utility > c.margin(now, &p, &best, &kept) {
+	if kept.Primary.Bitrate == 0 || best.Utility-kept.Utility > c.margin(now, &p, &best, &kept) {
 		if c.plan.Primary.Bitrate != 0 && !sameShape(best.Scheme, c.plan.Scheme) {
 			c.changed = now
 		}
-		p = c.problem(means, p.Rate)
-		c.channel.Base += means.PacketTime - c.means.PacketTime
+		if means.PacketTime != c.means.PacketTime {
+			c.repacked = now
+		}
 		kept, c.means, c.unbeaten = best, means, now
 	}
+	// A queue is drained with the packet time that will follow, and not at the price of a worse codec.
+	if drain := max(rates.Drain, c.means.Floor()); c.means.Cost(kept.Scheme) > drain && drain < rate {
+		if !c.means.Ladder.Continuous {
+			drain = max(drain, c.means.Cost(Scheme{Primary: kept.Primary}))
+		}
+		kept = c.solveWithin(c.means, drain)
+	}
+	p = c.problem(c.means, rates.Steady)
 	c.plan, c.decided = kept, now
 	c.wanted = p.delayed(p.MinDelay)-c.config.Ladder.highest().Impairment-kept.Utility > wantedGain || c.means != &c.config.Means
 	c.setRates(now, &p)
 	c.ask(&p)
 }
 
+// solveWithin returns the best plan with one of the means.
+func (c *Controller) solveWithin(m *Means, rate int) Plan {
+	p := c.problem(m, rate)
+	return c.labelled(p.Solve(), m)
+}
+
+// labelled gives a plan the packet time of its means.
+func (c *Controller) labelled(plan Plan, m *Means) Plan {
+	if m.PacketTime != c.config.PacketTime {
+		plan.PacketTime = m.PacketTime
+	}
+	return plan
+}
+
 // setRates tells the link what is sent, and finds the copies that make up a probe.
 func (c *Controller) setRates(now time.Duration, p *Problem) {
-	limit, probe := c.Link.Rates(now, c.wanted)
-	c.rates = Rates{Limit: limit}
+	rates := c.Link.Rates(now, c.wanted)
+	probe := rates.Probe
+	c.rates = Rates{Limit: max(rates.Drain, min(c.Cost(), rates.Tolerated))}
 	if missing := probe - c.Cost() - c.means.rateOf(fec.BlockOverhead); missing > 0 {
 		c.rates.Probe, c.rates.Coding = probe, p.Ladder.within(min(missing, c.plan.Primary.Bitrate)).Coding
 		c.rates.Copies = min(MaxOffset, 1+missing/c.rates.Coding.Bitrate)
@@ -325,7 +349,7 @@ func (c *Controller) heardMargin(now time.Duration, best, kept *Plan) float64 {
 	fresh := math.Exp(-float64(now-c.changed) / float64(freshFor))
 	switch {
 	case best.PacketTime != kept.PacketTime:
-		return 3*switchMargin + freshMargin*fresh
+		return 3*switchMargin + freshMargin*math.Exp(-float64(now-c.repacked)/float64(lastingLead))
 	case c.channel.Loss.P == 0:
 		return 0
 	case sameShape(best.Scheme, kept.Scheme) && c.means.Ladder.Continuous:
@@ -354,7 +378,7 @@ func (c *Controller) ask(p *Problem) {
 	}
 	// A plan that does not wait for resending still takes what comes in time, if there is room for it.
 	c.wait.Resends = c.plan.Resend || c.means.Resend && c.config.Method == N2 && p.withResends(c.Cost()) < c.rates.Limit
-	c.wait.Eager, c.wait.Arrivals = c.plan.Resend, !c.config.TCPFriendly
+	c.wait.Eager, c.wait.Arrivals, c.wait.Drained = c.plan.Resend, !c.config.TCPFriendly, c.Link.Drained()
 }
 
 // sameShape reports whether two schemes differ in their rates at most.

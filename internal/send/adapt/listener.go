@@ -2,27 +2,118 @@ package adapt
 
 import (
 	"math"
+	"math/bits"
+	"slices"
 	"time"
+
+	"github.com/voxkeel/voxkeel/internal/receive/rating"
 
 	"github.com/voxkeel/voxkeel/internal/audio/delaycost"
 	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
 )
 
+// These were fitted to the referee's listening, as docs/results/sender.md describes.
 const (
-	// A gap does more harm than its length says: concealment follows the speech for 20 ms, and hardly for 60.
-	concealedWell = 20 * time.Millisecond
-	gapExponent   = 0.4
+	// Losing one frame of 20 ms in a hundred, each on its own, costs this many points. The cost
+	// grows as a power of the loss, so the last losses are worth far more than the paper has them.
+	percentCost  = 3.3
+	lossExponent = 0.7
 
-	mismatchCost = 20.0
+	// Concealment follows the speech for 20 ms and hardly for 60, so the harm of each moment of a gap grows as a power of its length.
+	concealedWell = 20 * time.Millisecond
+	gapExponent   = 0.8
+
+	// Opus's in-band copy still counts as this share of a loss, partly because soft frames have none.
+	inBandRoughness = 0.35
 )
+
+// A Listener rates a call by how its damage is heard. The paper's model has one curve for any
+// pattern of loss, and takes a rough copy among good frames to cost no more than its share.
+type Listener struct {
+	// DelayCost, unless nil, takes the place of the utility's.
+	DelayCost func(mouthToEar time.Duration) float64
+
+	gapWeight float64
+}
 
 // listenerFor returns the listener on a path, for packets of a length.
 func listenerFor(loss feedback.Gilbert, packetTime time.Duration, profile uint8) *Listener {
 	gap := float64(packetTime) / max(loss.Q, 1.0/feedback.LongestBurst)
-	return &Listener{
-		DelayCost: delaycost.Profile(profile).Of,
-		GapWeight: math.Pow(max(1, gap/float64(concealedWell)), gapExponent),
-		Mismatch:  mismatchCost,
+	return &Listener{DelayCost: delaycost.Profile(profile).Of, gapWeight: math.Pow(max(1, gap/float64(concealedWell)), gapExponent)}
+}
+
+// lossCost returns the points that the loss of a share of the frames takes.
+func (l *Listener) lossCost(share float64) float64 {
+	if share <= 0 {
+		return 0
+	}
+	return percentCost * math.Exp(lossExponent*math.Log(100*share*l.gapWeight))
+}
+
+// MeasuredLadder returns that of Opus with any rate from least to most, as it is heard.
+func MeasuredLadder(least, most int, packetTime time.Duration) Ladder {
+	l := Ladder{Continuous: true}
+	for _, rate := range slices.Concat([]int{least}, rating.OpusRates[:], []int{most}) {
+		if n := len(l.Rungs); n == 0 || rate > l.Rungs[n-1].Bitrate && rate <= most {
+			l.Rungs = append(l.Rungs, Rung{Coding{Bitrate: rate}, rating.OpusImpairment(rate, packetTime)})
+		}
+	}
+	return l
+}
+
+// roughness returns the share of a lost frame that a copy at one rate still counts as, in a stream at another.
+func (p *Problem) roughness(copyRate, primaryRate int) float64 {
+	switch {
+	case p.Listener == nil || copyRate == primaryRate:
+		return 0
+	case p.Ladder.Continuous:
+		return rating.OpusCopyLoss(copyRate, primaryRate, p.PacketTime) + otherEncoder
+	default:
+		return rating.CopyLoss(p.Ladder.Impairment(copyRate), p.Ladder.Impairment(primaryRate))
+	}
+}
+
+// A copy from another encoder leaves the decoder in a state that is not the primary's, however good it is.
+const otherEncoder = 0.03
+
+// tryHeard shares a budget among a set of copies. The first few are the primary's
+// own bits and the rest have one cheaper coding, so there is at most one more encoding.
+// utility is what the set would give if every coding were perfect.
+func (s *solver) tryHeard(set offsets, budget int, played, utility float64) {
+	var scheme Scheme
+	var weights [MaxCopies + 1]float64 // of the copies from each on
+	n, earlier := 0, offsets(1)
+	for rest := set &^ 1; rest > 0; n, rest = n+1, rest&(rest-1) {
+		scheme.Copies[n].Offset = bits.TrailingZeros8(uint8(rest))
+		first := max(0, s.played[earlier|rest&-rest]-s.played[earlier])
+		for i := range n + 1 {
+			weights[i] += first
+		}
+		earlier |= rest & -rest
+	}
+	try := func(primary, cheap Rung, same int) {
+		if utility-primary.Impairment <= s.best.Utility+tie {
+			return
+		}
+		rough := weights[same] * s.roughness(cheap.Bitrate, primary.Bitrate)
+		scheme.Primary = primary.Coding
+		for i := range n {
+			if scheme.Copies[i].Coding = cheap.Coding; i < same {
+				scheme.Copies[i].Coding = primary.Coding
+			}
+		}
+		s.offer(scheme, played, s.worth(s.delayed, 1-played+rough)-s.price(float64(n), s.resend)-primary.Impairment)
+	}
+	even := s.Ladder.within(budget / (1 + n))
+	if try(even, even, n); even == s.Ladder.highest() {
+		return
+	}
+	for _, cheap := range s.Ladder.Rungs {
+		for same := 0; same < n && (same == 0 || !s.Ladder.Continuous); same++ {
+			if primary := s.Ladder.within((budget - (n-same)*cheap.Bitrate) / (1 + same)); primary.Bitrate > cheap.Bitrate {
+				try(primary, cheap, same)
+			}
+		}
 	}
 }
 

@@ -69,33 +69,12 @@ type Problem struct {
 	Listener *Listener
 }
 
-// A Listener says how damage is heard, where that differs from the paper's model.
-type Listener struct {
-	// DelayCost, unless nil, takes the place of the utility's.
-	DelayCost func(mouthToEar time.Duration) float64
-
-	// GapWeight is how many lost frames of 20 ms, each on its own, do as much harm as 20 ms of this path's gaps.
-	GapWeight float64
-
-	// Mismatch is what a copy in another coding than the primary costs beyond its own
-	// impairment. The decoder comes to it, and goes on from it, in the wrong state.
-	Mismatch float64
-}
-
 // delayed returns the utility of a call with a playout delay, and no other fault.
 func (p *Problem) delayed(delay time.Duration) float64 {
 	if p.Listener != nil && p.Listener.DelayCost != nil {
 		return bestUtility - p.Listener.DelayCost(p.Base+delay)
 	}
 	return p.Utility.Rate(p.Base+delay, 0, 0)
-}
-
-// mismatch returns what a copy costs for not being the primary's bits.
-func (p *Problem) mismatch(same bool) float64 {
-	if same || p.Listener == nil {
-		return 0
-	}
-	return p.Listener.Mismatch
 }
 
 // A Plan is a scheme with a playout delay, and what they are expected to give.
@@ -156,7 +135,7 @@ func (p *Problem) onTime(delay time.Duration) (f byLag) {
 // compete, all are rated in the first way.
 func (p *Problem) worth(delayed, residual float64) float64 {
 	if p.Listener != nil {
-		residual = min(1, max(0, residual)*p.Listener.GapWeight/(1+max(0, residual)*(p.Listener.GapWeight-1)))
+		return delayed - p.Listener.lossCost(residual)
 	}
 	u := delayed + quality.EchoFree.Rate(0, 0, residual) - bestUtility
 	if p.parityOnly() {
@@ -180,24 +159,28 @@ func (p *Problem) parityOnly() bool {
 // Evaluate returns what a scheme gives at a playout delay, by equations 7 to 11.
 func (p *Problem) Evaluate(s Scheme, delay time.Duration) Plan {
 	onTime := p.onTime(delay)
-	var impairments byLag
+	var impairments, roughness byLag
 	impairments[0] = p.Ladder.Impairment(s.Primary.Bitrate)
 	sent := offsets(1)
 	for _, c := range s.Sent() {
-		sent, impairments[c.Offset] = sent|1<<c.Offset, p.Ladder.Impairment(c.Bitrate)+p.mismatch(c.Coding == s.Primary)
+		sent, impairments[c.Offset] = sent|1<<c.Offset, p.Ladder.Impairment(c.Bitrate)
+		roughness[c.Offset] = p.roughness(c.Bitrate, s.Primary.Bitrate)
 	}
 	if s.InBand {
 		share := int(inBandShare * float64(s.Primary.Bitrate))
-		sent, impairments[0], impairments[1] = 0b11, p.Ladder.Impairment(s.Primary.Bitrate-share), p.Ladder.Impairment(share)+p.mismatch(false)
+		sent, impairments[0], impairments[1] = 0b11, p.Ladder.Impairment(s.Primary.Bitrate-share), p.Ladder.Impairment(share)
+		if p.Listener != nil {
+			roughness[1] = inBandRoughness
+		}
 	}
-	var played, impairment float64
+	var played, impairment, rough float64
 	copies := float64(len(s.Sent()))
 	switch {
 	case s.K > 0:
 		first := restored(p.Loss, s.N, s.K)
 		played, copies = first.dot(&onTime), float64(s.N-s.K)/float64(s.K)
 		impairment = played * impairments[0]
-	case p.PlayBest:
+	case p.PlayBest && p.Listener == nil:
 		for got := sent; got > 0; got = (got - 1) & sent {
 			chance, least := exactly(p.Loss, sent, got, &onTime), math.Inf(1)
 			for rest := got; rest > 0; rest &= rest - 1 {
@@ -207,6 +190,7 @@ func (p *Problem) Evaluate(s Scheme, delay time.Duration) Plan {
 		}
 	default:
 		for offset, first := range firstCopy(p.Loss, sent) {
+			rough += first * onTime[offset] * roughness[offset]
 			played, impairment = played+first*onTime[offset], impairment+first*onTime[offset]*impairments[offset]
 		}
 	}
@@ -215,9 +199,9 @@ func (p *Problem) Evaluate(s Scheme, delay time.Duration) Plan {
 		resent := (1 - played) * first.dot(&inTime)
 		played, impairment = played+resent, impairment+resent*impairments[0]
 	}
-	if p.parityOnly() {
+	if p.parityOnly() || p.Listener != nil {
 		impairment = impairments[0]
 	}
-	utility := p.worth(p.delayed(delay), 1-played) - impairment - p.price(copies, s.Resend)
+	utility := p.worth(p.delayed(delay), 1-played+rough) - impairment - p.price(copies, s.Resend)
 	return Plan{Scheme: s, Delay: delay, Residual: max(0, 1-played), Utility: utility}
 }

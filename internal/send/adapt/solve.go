@@ -5,7 +5,6 @@ import (
 	"iter"
 	"math"
 	"math/bits"
-	"slices"
 	"time"
 
 	"github.com/voxkeel/voxkeel/internal/receive/nack"
@@ -60,7 +59,7 @@ func (p *Problem) Solve() Plan { return p.beat(math.Inf(-1)) }
 // beat is Solve for a plan whose utility is above a bar. If there is none, the plan has no primary.
 func (p *Problem) beat(bar float64) Plan {
 	s := solver{Problem: p, best: Plan{Utility: bar}, rate: p.Rate}
-	if p.delayed(p.MinDelay)-p.Ladder.within(p.Rate-p.copyHeaders(0)).Impairment*(1-p.Loss.Loss()) < bar {
+	if p.delayed(p.MinDelay)-p.Ladder.within(p.Rate-p.copyHeaders(0)).Impairment < bar {
 		return s.best
 	}
 	for set := range s.first {
@@ -71,7 +70,7 @@ func (p *Problem) beat(bar float64) Plan {
 	if s.best.Primary.Bitrate > 0 {
 		s.best.Utility -= 1000 * tie // so that an equal plan that is quicker or cheaper still wins
 	}
-	s.anyOrder = p.PlayBest
+	s.anyOrder = p.PlayBest && p.Listener == nil
 	s.searchAll(1)
 	return s.best
 }
@@ -189,6 +188,10 @@ func (s *solver) tryCopies(set offsets) {
 	resent := (1 - s.played[set]) * s.resent[span]
 	played := s.played[set] + resent
 	utility := s.worth(s.delayed, 1-played) - s.price(float64(copies), s.resend)
+	if s.Listener != nil {
+		s.tryHeard(set, budget, played, utility)
+		return
+	}
 	// No copy is better than the spare rate allows, and all but one have at most half of what is then left.
 	finest, second := s.Ladder.Impairment(spare), s.Ladder.within((spare+s.Ladder.lowest().Bitrate)/2).Impairment
 	if own := s.played[1] + resent; utility-own*finest-(played-own)*second <= s.best.Utility+tie {
@@ -226,11 +229,6 @@ func (s *solver) tryOrders(order []int, fixed, budget int, utility, resent float
 	if utility-a.cost <= s.best.Utility+tie {
 		return
 	}
-	if s.Listener != nil {
-		if a = s.matched(a, order, &weights, budget); utility-a.cost <= s.best.Utility+tie {
-			return
-		}
-	}
 	var scheme Scheme
 	for i, offset := range order {
 		if offset == 0 {
@@ -240,21 +238,6 @@ func (s *solver) tryOrders(order []int, fixed, budget int, utility, resent float
 		}
 	}
 	s.offer(scheme, s.played[set]+resent, utility-a.cost)
-}
-
-// matched charges an allocation for its copies that differ from the primary.
-// It returns that one or, if that is better, the one in which all are the same.
-func (s *solver) matched(a allocation, order []int, weights *[1 + MaxCopies]float64, budget int) allocation {
-	primary, even := a.rungs[slices.Index(order, 0)], s.Ladder.within(budget/len(order))
-	var same allocation
-	for i := range order {
-		a.cost += weights[i] * s.mismatch(a.rungs[i].Coding == primary.Coding)
-		same.rungs[i], same.cost = even, same.cost+weights[i]*even.Impairment
-	}
-	if same.cost < a.cost {
-		return same
-	}
-	return a
 }
 
 func (s *solver) affordableCodes() []code {
@@ -275,7 +258,7 @@ func (s *solver) tryCode(c *code) {
 	}
 	played, impairment := c.first.dot(&s.onTime), c.rung.Impairment
 	played += (1 - played) * s.resent[c.n-1]
-	if !s.parityOnly() {
+	if !s.parityOnly() && s.Listener == nil {
 		impairment *= played
 	}
 	s.offer(Scheme{Primary: c.rung.Coding, N: c.n, K: c.k}, played,

@@ -16,6 +16,9 @@ const (
 	// The delay with no queue is the least of the last one or two such spans. Clocks drift too far over more.
 	emptySpan = time.Minute
 
+	// At least this many packets have come since a queue drained, by the time that its sender can say so.
+	sinceDrained = 5
+
 	// A sender's wait lapses once four plain reports are missed.
 	waitLife = 4 * 5 * time.Second
 )
@@ -29,6 +32,7 @@ type Steered struct {
 	transits feedback.Transits
 	floor    window.Min
 	empty    window.Min
+	length   time.Duration // of the last packet of speech
 	offset   time.Duration // which gives all transits one base
 	queue    time.Duration // the least since the last report
 
@@ -48,7 +52,12 @@ func Steer(policy playout.Policy, least, most time.Duration) *Steered {
 }
 
 // Ask sets the wait.
-func (s *Steered) Ask(now time.Duration, w feedback.Wait) { s.wait, s.expires = w, now+waitLife }
+func (s *Steered) Ask(now time.Duration, w feedback.Wait) {
+	if w.Drained != s.wait.Drained {
+		s.transits.Forget(sinceDrained)
+	}
+	s.wait, s.expires = w, now+waitLife
+}
 
 // Wait returns the one in force.
 func (s *Steered) Wait() feedback.Wait { return s.wait }
@@ -56,7 +65,9 @@ func (s *Steered) Wait() feedback.Wait { return s.wait }
 // Arrived measures a packet's delay, and passes it on.
 func (s *Steered) Arrived(a playout.Arrival) {
 	if !a.Recovered {
-		s.floor.Shift(a.Rebase)
+		if s.floor.Shift(a.Rebase); s.wait.Arrivals {
+			s.allowForSize(&a)
+		}
 		s.floor.Add(a.At, a.Transit)
 		s.transits.Add(a.Transit - s.floor.Value())
 		s.empty.Shift(a.Rebase)
@@ -68,6 +79,20 @@ func (s *Steered) Arrived(a playout.Arrival) {
 		return // the wait allows for redundancy already, and the policy would allow for it again
 	}
 	s.policy.Arrived(a)
+}
+
+// allowForSize keeps the time that a packet's own size takes from counting as jitter. Longer packets come later,
+// and on a narrow link comfort noise comes sooner than speech can.
+func (s *Steered) allowForSize(a *playout.Arrival) {
+	switch {
+	case a.Duration == 0:
+		a.Transit = max(a.Transit, s.floor.Value())
+	case a.Duration > s.length && !a.Reordered:
+		s.floor.Reset()
+	}
+	if a.Duration > 0 && !a.Reordered {
+		s.length = a.Duration
+	}
 }
 
 // Hinted passes a hint on.

@@ -11,6 +11,8 @@ import (
 	"math"
 	"time"
 
+	"github.com/voxkeel/voxkeel/internal/util/window"
+
 	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
 )
 
@@ -55,7 +57,7 @@ const (
 type Packet struct {
 	Sent    time.Duration
 	Arrived time.Duration // by the receiver's clock
-	Bytes   int           // with all headers, and with those of packets that were resent since the one before
+	Bytes   int           // with all headers, and with whatever else the call has sent since the one before
 	Fate    Fate
 }
 
@@ -79,7 +81,9 @@ type Control struct {
 	loss      lossMeter
 	policer   policerTest
 	tally     tally
-	detailed  bool // the peer reports each packet
+	reports   reportLoad
+	shortest  window.Min // of the round trips
+	detailed  bool       // the peer reports each packet
 	roundTrip time.Duration
 
 	sampled time.Duration // when the newest packet that has been reported on was sent
@@ -88,7 +92,7 @@ type Control struct {
 }
 
 // New returns a control that knows nothing of the link.
-func New() *Control { return &Control{limiter: newLimiter()} }
+func New() *Control { return &Control{limiter: newLimiter(), shortest: window.NewMin(baseSpan)} }
 
 // Configure sets or changes the limits. What is known of the link stays.
 func (c *Control) Configure(config Config) {
@@ -102,31 +106,63 @@ func (c *Control) within(rate int) int {
 }
 
 // Allowed returns the most that speech and its repair may take on this link.
-func (c *Control) Allowed() int { return c.within(c.link.limit(c.config.Plain, c.config.Fixed)) }
+func (c *Control) Allowed() int { return c.within(c.room(linkShare)) }
 
-// Rates returns the rate to plan for now, and the one to fill up to with redundancy, which is zero unless
-// the link is being probed. wanted says that the call would sound better at a higher rate.
-func (c *Control) Rates(now time.Duration, wanted bool) (plan, probe int) {
-	l, fills := &c.link, c.config.Fills && c.detailed
-	switch plan = c.Allowed(); {
-	case c.config.TCP:
-	case l.capacity == 0 && c.config.Fills && (c.detailed || !c.tally.begun):
-		if reach := c.within(l.prober.reach(c.config.Plain, c.Trip())); reach < plan {
-			if plan = reach; wanted {
-				probe = reach
+// room returns a share of the link, less what the call's reports take of it.
+func (c *Control) room(share float64) int {
+	capacity := c.link.capacity
+	if capacity == 0 {
+		return math.MaxInt32
+	}
+	room := int(share*float64(capacity)) - c.reports.rate(capacity)
+	if plain := c.config.Plain; c.config.Fixed && plain > room && plain+c.reports.rate(capacity)/2 < capacity {
+		return plain
+	}
+	return room
+}
+
+// Rates are those of the moment, in bits a second with all headers.
+type Rates struct {
+	Steady    int // to plan for
+	Tolerated int // for a plan that is in force; the link's rate is not known to the last few per cent
+	Drain     int // while a queue is being drained; otherwise the same as Steady
+
+	// Probe, unless zero, is a rate to fill up to with redundancy.
+	Probe int
+}
+
+// Rates returns those of the moment. wanted says that the call would sound better at a higher rate.
+func (c *Control) Rates(now time.Duration, wanted bool) Rates {
+	l, allowed := &c.link, c.Allowed()
+	r := Rates{Steady: allowed, Tolerated: c.within(c.room(toleratedShare)), Drain: allowed}
+	switch {
+	case l.trial.on:
+		r.Drain = min(allowed, c.within(c.room(l.drainShare())))
+	case l.capacity == 0:
+		reach := c.within(l.prober.reach(c.config.Plain, c.Trip()))
+		if !c.config.TCP && c.config.Fills && (c.detailed || !c.tally.begun) && reach < allowed {
+			if r.Steady, r.Drain = reach, reach; wanted {
+				r.Probe = reach
 			}
 		}
-	case l.capacity == 0:
-	case !wanted || l.trial.on || plan == c.limiter.allowed:
+	case !wanted || allowed == c.limiter.allowed:
 		l.prober.stop()
 	default:
-		if probe = l.prober.rate(now, l.capacity); probe > 0 && fills {
-			return plan, c.within(probe)
+		probe := l.prober.rate(now, l.capacity)
+		if probe = c.within(probe - c.reports.rate(l.capacity)); probe > allowed && c.config.Fills && c.detailed {
+			r.Probe = probe
+		} else if probe > allowed {
+			r = Rates{Steady: probe, Tolerated: probe, Drain: probe}
 		}
-		return max(plan, c.within(probe)), 0
 	}
-	return plan, probe
+	return r
 }
+
+// Drained counts the queues that the call has made and then drained, and wraps.
+func (c *Control) Drained() uint8 { return c.link.drained }
+
+// Reporting takes in a packet that the call has sent besides its speech, such as a report.
+func (c *Control) Reporting(now time.Duration, bytes int) { c.reports.add(now, bytes) }
 
 // Using takes in the rate that is sent from now on.
 func (c *Control) Using(now time.Duration, rate int) {
@@ -157,6 +193,9 @@ func (c *Control) RoundTrip() time.Duration { return c.roundTrip }
 
 // Trip returns the round trip to reckon with.
 func (c *Control) Trip() time.Duration { return cmp.Or(c.roundTrip, usualRoundTrip) }
+
+// LeastTrip returns the round trip with no queue.
+func (c *Control) LeastTrip() time.Duration { return cmp.Or(c.shortest.Value(), usualRoundTrip) }
 
 // Loss returns the path's own loss, without what the call's overloads caused,
 // and false if the peer's reports are too coarse to tell them apart.
@@ -228,8 +267,9 @@ func (c *Control) OnReport(now time.Duration, r Report) bool {
 }
 
 // OnRoundTrip takes in a measurement, unless it is zero.
-func (c *Control) OnRoundTrip(trip time.Duration) {
+func (c *Control) OnRoundTrip(now, trip time.Duration) {
 	if trip > 0 {
+		c.shortest.Add(now, trip)
 		// Reports are too rare for RFC 5348's gain of a tenth.
 		c.roundTrip += (trip - cmp.Or(c.roundTrip, trip)) / 4
 		c.roundTrip = cmp.Or(c.roundTrip, trip)
@@ -238,7 +278,7 @@ func (c *Control) OnRoundTrip(trip time.Duration) {
 
 // coarse makes a sample of the packets between two ordinary reports.
 func (c *Control) coarse(now time.Duration, i interval, r Report) {
-	queue, known := c.tally.queue(now, r)
+	queue, known := r.queue(c.shortest.Value())
 	if !known {
 		return
 	}
@@ -257,6 +297,9 @@ func (c *Control) observe(now time.Duration, s sample, pathLoss float64) {
 	was := l.trial.on
 	if l.observe(now, s, c.config.Plain, pathLoss); l.trial.on != was {
 		c.policer.restart(now)
+	}
+	if l.capacity > 0 && !l.trial.on {
+		l.prober.watch(now, s.queue, c.queue.jitter)
 	}
 	standing := 0.0
 	if s.standing >= emptyQueue && !l.trial.on {

@@ -1,7 +1,6 @@
 package congestion
 
 import (
-	"math"
 	"time"
 )
 
@@ -16,16 +15,19 @@ const (
 	overflowPackets = 3
 
 	// The call takes this share of a link's rate. The rest is for packets that vary, and for the
-	// queue to drain by. A codec with one rate keeps its place up to the second share.
-	linkShare  = 0.9
-	tightShare = 0.97
+	// queue to drain by. A plan that is in force stays up to the second share.
+	linkShare      = 0.94
+	toleratedShare = 0.97
 
 	// A queue is drained in about this time, at no less than this share of the rate.
-	drainTime  = time.Second
-	drainShare = 0.65
+	drainTime       = time.Second
+	leastDrainShare = 0.65
 
 	// A queue that the call has made falls by a quarter in this time, once the call has cut its rate.
 	trialTime = 1500 * time.Millisecond
+
+	// One rate is less than another if it is under this share of it.
+	clearlyLess = 0.9
 
 	// A queue that drains this many times faster than the link's rate was a stall's.
 	stallSpeed = 1.5
@@ -50,6 +52,7 @@ type link struct {
 	carried  time.Duration // for how long it has carried the codec with no queue
 	queue    time.Duration
 	prober   prober
+	drained  uint8
 
 	trial     trial
 	rest      time.Duration
@@ -69,20 +72,9 @@ type trial struct {
 	prober   prober
 }
 
-// limit returns the rate that the link is thought to have room for. plain is that of the best codec alone.
-func (l *link) limit(plain int, fixed bool) int {
-	if l.capacity == 0 {
-		return math.MaxInt32
-	}
-	share := linkShare
-	if l.trial.on {
-		share = min(share, max(drainShare, 1-float64(l.trial.peak)/float64(drainTime)))
-	}
-	limit := int(share * float64(l.capacity))
-	if fixed && float64(plain) <= tightShare*float64(l.capacity) {
-		return max(limit, plain)
-	}
-	return limit
+// drainShare returns the share of the capacity at which the queue soon drains.
+func (l *link) drainShare() float64 {
+	return min(linkShare, max(leastDrainShare, linkShare-float64(l.trial.peak)/float64(drainTime)))
 }
 
 // observe takes in a sample. pathLoss is the share that the path is known to lose by itself.
@@ -105,7 +97,7 @@ func (l *link) observe(now time.Duration, s sample, plain int, pathLoss float64)
 // believed returns the capacity that an overload shows.
 func (l *link) believed(s sample, plain int, overflows bool) int {
 	if l.carried >= trustedAfter && s.queue < trustedQueue && !overflows {
-		return max(s.served, int(float64(plain)/linkShare)+1)
+		return max(s.served, int(float64(plain)/(linkShare-mostLoad)))
 	}
 	return s.served
 }
@@ -132,7 +124,7 @@ func (l *link) judgeQueue(now time.Duration, s sample, plain int, overflows bool
 			l.capacity = l.believed(s, plain, overflows)
 			t.served = max(t.served, l.capacity)
 		}
-	case s.served > 0 && float64(s.served) < linkShare*float64(s.sending):
+	case s.served > 0 && float64(s.served) < clearlyLess*float64(s.sending):
 		l.cut(now, l.believed(s, plain, overflows), s.queue, 0)
 	case s.queue <= t.peak*3/4:
 		if t.since, t.peak = s.sent-rateWindow, s.queue; s.served > s.sending {
@@ -155,7 +147,7 @@ func (l *link) policed(now time.Duration, test *policerTest, plain int) (cut boo
 		l.confirm(plain)
 	case l.trial.on && delivered == 0:
 		l.refute(now)
-	case delivered > 0 && now >= l.restUntil && (!l.trial.on || float64(delivered) < linkShare*float64(l.capacity)):
+	case delivered > 0 && now >= l.restUntil && (!l.trial.on || float64(delivered) < clearlyLess*float64(l.capacity)):
 		l.cut(now, delivered, 0, loss)
 		test.restart(now)
 		return true
@@ -169,7 +161,7 @@ func (l *link) confirm(plain int) {
 	if l.trial = (trial{}); l.capacity < plain {
 		l.carried = 0
 	}
-	l.rest = 0
+	l.rest, l.drained = 0, l.drained+1
 }
 
 func (l *link) undo() {

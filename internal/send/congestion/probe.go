@@ -22,6 +22,11 @@ const (
 	// Each probe that fails disturbs the call a little, so the wait for the next triples.
 	firstPause, longestPause = 4 * time.Second, 45 * time.Second
 
+	// A link on which the call's own bursts queue this long is still as narrow as it
+	// was. No probe begins until it has been calm for a while, and one under way ends.
+	telltaleQueue = 20 * time.Millisecond
+	calmFor       = 3 * time.Second
+
 	// A capacity within this factor of the last is the same link.
 	sameLink = 1.3
 )
@@ -31,7 +36,8 @@ type prober struct {
 	proven int // the greatest rate that has been carried with no queue
 	using  int // the rate being sent
 
-	former int // the last capacity that was found
+	failed time.Duration // when the link was last found full
+	former int           // the last capacity that was found
 	pause  time.Duration
 	next   time.Duration // the time of the next probe
 	step   float64
@@ -55,7 +61,19 @@ func (p *prober) overloaded(now time.Duration, capacity int) {
 		p.pause = 0
 	}
 	p.pause = min(max(firstPause, 3*p.pause), longestPause)
+	p.failed = now
 	p.proven, p.former, p.next, p.step, p.on = capacity, capacity, now+p.pause, firstStep, false
+}
+
+// watch takes in the queue on a link with a known capacity.
+func (p *prober) watch(now, queue, jitter time.Duration) {
+	if queue < max(telltaleQueue, jitter) {
+		return
+	}
+	if p.on {
+		p.overloaded(now, p.former)
+	}
+	p.next = max(p.next, min(now+calmFor, p.failed+2*longestPause))
 }
 
 func (p *prober) stop() { p.on = false }

@@ -4,7 +4,6 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
-	"github.com/voxkeel/voxkeel/internal/util/window"
 )
 
 // A tally follows ordinary reception reports, which tell only how many packets were lost, and the round trip.
@@ -13,7 +12,6 @@ type tally struct {
 	last          Report
 	packets, lost float64 // decaying sums
 	recent        float64 // the share lost between the last two reports
-	shortest      window.Min
 }
 
 // An interval is the packets between two reports. It has none if the reports do not follow on.
@@ -29,9 +27,7 @@ func (t *tally) add(r Report) (i interval, fresh bool) {
 	if t.begun && packets <= 0 && packets >= -feedback.MaxMisorder {
 		return i, false
 	}
-	if !t.begun {
-		t.shortest = window.NewMin(baseSpan)
-	} else if packets > 0 && packets < feedback.MaxDropout {
+	if t.begun && packets > 0 && packets < feedback.MaxDropout {
 		lost, keep := min(max(0, float64(r.Lost)-float64(t.last.Lost)), packets), max(0, 1-packets/feedback.LossWindow)
 		t.packets, t.lost, t.recent = keep*t.packets+packets, keep*t.lost+lost, lost/packets
 		if t.lost < 0.5 { // the last loss has left the window
@@ -46,16 +42,15 @@ func (t *tally) add(r Report) (i interval, fresh bool) {
 }
 
 // queue returns the queue that a report shows, and false if it cannot show one.
-func (t *tally) queue(now time.Duration, r Report) (time.Duration, bool) {
+func (r *Report) queue(leastTrip time.Duration) (time.Duration, bool) {
 	if r.Channel != nil {
 		return r.Channel.Queue, true
 	}
 	if r.RoundTrip == 0 {
 		return 0, false
 	}
-	t.shortest.Add(now, r.RoundTrip)
 	// One round trip has the jitter of both ways in it, which is no queue.
-	return max(0, r.RoundTrip-t.shortest.Value()-2*r.Jitter), true
+	return max(0, r.RoundTrip-leastTrip-2*r.Jitter), true
 }
 
 // sample returns what the interval shows, given the queue before and after it and the rate during speech.

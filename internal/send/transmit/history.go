@@ -26,7 +26,7 @@ type history struct {
 // Sent describes a packet that has been sent.
 type Sent struct {
 	At      time.Duration
-	Through int64 // WireBytes after it
+	Through int64 // the bytes of the whole call, up to and with it
 }
 
 type keptPacket struct {
@@ -67,23 +67,15 @@ func (s *Stream) Resend(now time.Duration, sequence uint16) {
 	if len(k.bytes) == 0 || k.times == nack.MaxTries || k.times > 0 && now-k.last < nack.RetryInterval/2 || slices.Contains(h.asked, sequence) {
 		return
 	}
-	if !s.Spend(len(k.bytes)) {
+	size := len(k.bytes) + s.config.Overhead
+	if !s.budget.affords(size) {
 		s.Refused++
 		return
 	}
+	s.budget.spend(size)
+	s.WireBytes += int64(size)
 	k.times, k.last, h.asked = k.times+1, now, append(h.asked, sequence)
 	s.Packets, s.Resent, s.PayloadBytes = s.Packets+1, s.Resent+1, s.PayloadBytes+int64(len(k.bytes)-HeaderBytes)
-}
-
-// Spend takes the room for one more packet of that size from the rate, and reports whether there was any.
-func (s *Stream) Spend(bytes int) bool {
-	bytes += s.config.Overhead
-	if !s.budget.affords(bytes) {
-		return false
-	}
-	s.budget.spend(bytes)
-	s.WireBytes += int64(bytes)
-	return true
 }
 
 // Waiting returns how many packets Next has.

@@ -53,6 +53,9 @@ type Stream struct {
 	Totals
 	SSRC uint32
 
+	// Beside counts the bytes that the call has sent besides the stream.
+	Beside int64
+
 	// Now is the time of the packets that are being made, and Stopped says that none may be.
 	Now     time.Duration
 	Stopped bool
@@ -227,7 +230,7 @@ func (s *Stream) send(p fec.Packet, redundant []fec.Block) {
 	s.PayloadBytes += int64(len(b) - HeaderBytes)
 	s.WireBytes += int64(len(b) + s.config.Overhead)
 	s.RedundancyBytes += int64(len(b) - HeaderBytes - len(p.Payload))
-	s.history.add(s.sequence, Sent{s.Now, s.WireBytes}, b)
+	s.history.add(s.sequence, Sent{s.Now, s.WireBytes + s.Beside}, b)
 	s.sequence, s.sinceSent = s.sequence+1, 0
 }
 
