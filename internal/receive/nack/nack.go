@@ -17,6 +17,9 @@ const (
 	// MaxTries is the most requests for one packet.
 	MaxTries = 6
 
+	// The last two requests for a packet fall in this time.
+	lastChances = 2*RetryInterval - time.Millisecond
+
 	// A longer run of missing packets is an outage, and past any playout delay.
 	maxMissing = 32
 
@@ -91,6 +94,11 @@ func (t *Tracker) Arrived(now time.Duration, h timeline.Header, start time.Durat
 	if h.Duration > 0 {
 		t.length = h.Duration
 	}
+	for i := range t.missing {
+		if m := &t.missing[i]; m.tries == 0 && m.due != never && int16(h.Sequence-m.sequence) > 0 {
+			m.due = now
+		}
+	}
 	for back := ahead - 1 - t.overdue; back > 0 && timed; back-- {
 		t.add(h.Sequence-uint16(back), start-time.Duration(back)*t.length, now)
 	}
@@ -156,6 +164,11 @@ func (t *Tracker) ask(now time.Duration, m *missing, buffer Buffer) bool {
 	slack := deadline - now - t.RoundTrip
 	if !missed || slack < 0 || m.tries == MaxTries {
 		m.due = never
+		return false
+	}
+	// While nothing comes, an answer would most likely be lost too, so only the last chances are taken.
+	if int16(m.sequence-t.newest) > 0 && slack > lastChances {
+		m.due = now + slack - lastChances + time.Millisecond
 		return false
 	}
 	if m.tries++; m.tries == 1 {
