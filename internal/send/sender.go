@@ -154,6 +154,18 @@ func (s *Sender) Charge(bytes int) {
 	s.Control.Link.Reporting(s.Clock.Elapsed(), bytes+s.config.Overhead)
 }
 
+// Pace counts a packet of speech that an outage held up, and returns how long the link needs before the next.
+func (s *Sender) Pace(bytes int) time.Duration {
+	s.Stream.Beside += int64(bytes + s.config.Overhead)
+	return s.Control.Pace(s.Clock.Elapsed(), bytes+s.config.Overhead)
+}
+
+// Congested reports whether the link is known to be full, or a queue shows.
+func (s *Sender) Congested() bool { return s.Control.Link.Congested() }
+
+// Unreported returns how long ago the peer last reported that a new packet had reached it.
+func (s *Sender) Unreported() time.Duration { return s.Clock.Elapsed() - s.Control.Link.Progress() }
+
 // Next returns the next packet to send.
 func (s *Sender) Next() ([]byte, bool) {
 	packet, ok := s.Stream.Next()

@@ -27,7 +27,7 @@ func (s *Session) hasten() {
 
 // setRequests has lost packets asked for as far as the peer answers.
 func (s *Session) setRequests() {
-	var settings nack.Settings
+	settings := nack.Settings{Loss: s.loss}
 	if wait := s.policy.Wait(); wait.Resends {
 		// The least round trip says whether an answer can be in time, and the mean whether it is likely to be.
 		if settings.RoundTrip = (s.roundTrip() + 2*s.receiver.Engine.NetworkDelay() + 1) / 2; wait.Eager {

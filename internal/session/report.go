@@ -57,6 +57,7 @@ func (s *Session) report(now time.Time, at time.Duration) *feedback.Message {
 func (s *Session) describeChannel(now time.Time, m *feedback.Message) {
 	c, config := s.policy.Channel(), s.receiver.Config()
 	c.Loss, c.EventRate = s.reception.Gilbert(), s.reception.EventRate(s.roundTrip())
+	s.loss = c.Loss.Loss()
 	c.PlayBest, c.Profile, c.Detailed = config.Engine.PlayBest, uint8(config.Profile), true
 	if s.overdue = c.Jitter.Overdue(); s.sender.Config().Media.Voxkeel {
 		m.Channel = &c

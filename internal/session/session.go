@@ -48,6 +48,7 @@ type Session struct {
 
 	asked               feedback.Wait // of the peer, in the last report
 	arrival             time.Duration // of the packet being pushed
+	loss                float64       // likewise
 	lastReport          time.Duration
 	overdue, packetTime time.Duration // of the peer's packets
 	arrivals            bool          // the peer wants them reported

@@ -39,7 +39,7 @@ func (l *Leg) StartFallback(config fallback.Config, attach fallback.Attach) (err
 		return err
 	}
 	config.BundleTime = remote.MaxTime
-	if b.Endpoint, err = fallback.New(config, underFallback{l}, b.cipher); err != nil {
+	if b.Endpoint, err = fallback.New(config, underFallback{l}, underFallback{l}, b.cipher); err != nil {
 		return err
 	}
 	b.route, err = attach(fallback.Call{
@@ -60,6 +60,11 @@ func (u underFallback) PushLate(at time.Time, p []byte) error {
 	return u.deliver(at, p, receive.Stored)
 }
 func (u underFallback) Stats() voxkeel.SessionStats { return u.Session.Stats() }
+
+func (u underFallback) Charge(bytes int)             { u.Packets().Sender().Charge(bytes) }
+func (u underFallback) Pace(bytes int) time.Duration { return u.Packets().Sender().Pace(bytes) }
+func (u underFallback) Congested() bool              { return u.Packets().Sender().Congested() }
+func (u underFallback) Unreported() time.Duration    { return u.Packets().Sender().Unreported() }
 
 // PushBundle takes in the payload of a bundle from the peer, as [fallback.Endpoint.PushBundle] does.
 func (l *Leg) PushBundle(now time.Time, payload []byte) (fallback.Range, error) {

@@ -61,15 +61,17 @@ type chooser struct {
 
 // A view is what the choice depends on, besides a report.
 type view struct {
-	now       time.Duration
-	unheard   time.Duration // since the peer's last RTCP
-	stalled   time.Duration // since the peer last got what it needs
-	waited    time.Duration // by the oldest bundle, for its acknowledgement
-	length    time.Duration // of that bundle
-	roundTrip time.Duration // the least; zero until it is known
-	overrun   bool          // the history is about to lose packets
-	known     bool          // the peer has sent a status
-	answers   bool          // it has, or may yet
+	now        time.Duration
+	unheard    time.Duration // since the peer's last RTCP
+	stalled    time.Duration // since the peer last got what it needs
+	unreported time.Duration // since the session's own reports last showed that packets arrive
+	congested  bool
+	waited     time.Duration // by the oldest bundle, for its acknowledgement
+	length     time.Duration // of that bundle
+	roundTrip  time.Duration // the least; zero until it is known
+	overrun    bool          // the history is about to lose packets
+	known      bool          // the peer has sent a status
+	answers    bool          // it has, or may yet
 }
 
 func (c *chooser) switchTo(now time.Duration, cause Cause) {
@@ -102,7 +104,7 @@ func (c *chooser) tick(v view) {
 		}
 	case v.now < c.rested && !v.overrun:
 		// Bundles have done worse on this path, and the history is enough for a short outage.
-	case missing, ours && v.known && (v.overrun || min(v.stalled, v.now-c.since) > c.config.timeout()+cmp.Or(v.roundTrip, c.config.timeout())):
+	case missing, ours && v.known && (v.overrun || min(v.stalled, v.unreported, v.now-c.since) > c.config.timeout()+cmp.Or(v.roundTrip, c.config.timeout())):
 		c.switchTo(v.now, Outage)
 	}
 }
@@ -117,7 +119,7 @@ func (c *chooser) reported(v view, s *status, viaBundle bool) {
 			c.switchTo(v.now, Live)
 		}
 	case c.cause == Live:
-		if s.residual > c.config.LossThreshold && v.now >= c.rested {
+		if s.residual > c.config.LossThreshold && v.now >= c.rested && !v.congested {
 			c.switchTo(v.now, Loss)
 			c.hold, c.tolerated = max(c.hold, lossHold), max(c.config.LossThreshold/2, s.residual/3)
 		}

@@ -19,6 +19,21 @@ type Session interface {
 	Stats() voxkeel.SessionStats
 }
 
+// A Link is the controller of a session's rate, which the fallback's own packets are subject to.
+type Link interface {
+	// Charge counts a status or a probe of so many bytes as load.
+	Charge(bytes int)
+
+	// Pace takes in a packet of a hole that is being filled, and returns how long the link needs before the next.
+	Pace(bytes int) time.Duration
+
+	// Congested reports whether the link is full, so that bundles would only add to its loss.
+	Congested() bool
+
+	// Unreported returns how long ago the peer last reported that a new packet had reached it.
+	Unreported() time.Duration
+}
+
 // A Cipher applies the call's SRTP, if it has any. Its keys must not change.
 type Cipher interface {
 	Decrypter
@@ -37,6 +52,7 @@ type Cipher interface {
 type Endpoint struct {
 	config  Config
 	session Session
+	link    Link
 	cipher  Cipher
 
 	origin time.Time
@@ -63,12 +79,12 @@ type Endpoint struct {
 }
 
 // New returns an endpoint, or an error that names the setting that is wrong.
-func New(config Config, session Session, cipher Cipher) (*Endpoint, error) {
+func New(config Config, session Session, link Link, cipher Cipher) (*Endpoint, error) {
 	config, err := config.WithDefaults()
 	if err != nil {
 		return nil, err
 	}
-	e := &Endpoint{config: config, session: session, cipher: cipher, backlog: backlog{session: session}}
+	e := &Endpoint{config: config, session: session, link: link, cipher: cipher, backlog: backlog{session: session}}
 	e.chooser.config, e.in.skip = &e.config, config.Skip
 	e.in.deliver = func(p Packet, late bool) { e.err = e.backlog.add(e.at, p, late) }
 	return e, nil

@@ -9,7 +9,7 @@ import (
 )
 
 const (
-	// A hole is filled at twice the usual pace of packets, which outruns the listener.
+	// A hole that an outage left is filled at twice the usual pace of packets, which outruns the listener, if the link has room.
 	resendPace  = 10 * time.Millisecond
 	resendBurst = 10 * resendPace
 
@@ -108,7 +108,7 @@ func (o *outbound) roundTrip(now time.Duration, have index) time.Duration {
 }
 
 // nextResend returns a packet of the hole that is being filled, if one is due.
-func (o *outbound) nextResend(now time.Duration) ([]byte, bool) {
+func (o *outbound) nextResend(now time.Duration, link Link) ([]byte, bool) {
 	if o.resend.Start >= o.resend.End || now < o.resendDue {
 		return nil, false
 	}
@@ -117,7 +117,7 @@ func (o *outbound) nextResend(now time.Duration) ([]byte, bool) {
 		o.resend.Start = o.resend.End
 		return nil, false
 	}
-	o.resend.Start, o.resendDue = left[0].index+1, max(o.resendDue, now-resendBurst)+resendPace
+	o.resend.Start, o.resendDue = left[0].index+1, max(o.resendDue, now-resendBurst)+max(resendPace, link.Pace(len(left[0].wire)))
 	return left[0].wire, true
 }
 

@@ -28,7 +28,7 @@ func (e *Endpoint) Next(now time.Time) (voxkeel.Datagram, bool) {
 		}
 	}
 	e.upkeep()
-	if wire, ok := e.out.nextResend(e.now); ok {
+	if wire, ok := e.out.nextResend(e.now, e.link); ok {
 		return voxkeel.Datagram{Bytes: wire}, true
 	}
 	if !e.named {
@@ -36,11 +36,13 @@ func (e *Endpoint) Next(now time.Time) (voxkeel.Datagram, bool) {
 	}
 	if e.liveStatusDue() {
 		if packet, err := e.status(false, 0).marshal(); err == nil {
+			e.link.Charge(len(packet))
 			return e.encrypt(packet, true)
 		}
 	}
 	if e.chooser.cause != Live && !e.leaving {
 		if probe, ok := e.prober.next(e.now, e.ssrc); ok {
+			e.link.Charge(len(probe))
 			return e.encrypt(probe, false)
 		}
 	}
@@ -110,7 +112,8 @@ func (e *Endpoint) upkeep() {
 
 func (e *Endpoint) view() view {
 	v := view{
-		now: e.now, unheard: e.now - e.peer.heard, stalled: e.out.stalled(e.now), waited: e.out.waited(e.now), roundTrip: e.peer.roundTrip,
+		now: e.now, unheard: e.now - e.peer.heard, stalled: e.out.stalled(e.now), congested: e.link.Congested(), unreported: e.link.Unreported(),
+		waited: e.out.waited(e.now), roundTrip: e.peer.roundTrip,
 		overrun: len(e.out.unbundled()) > historyPackets*3/4, known: e.peer.known, answers: e.answers(),
 	}
 	if len(e.out.shipped) > 0 {

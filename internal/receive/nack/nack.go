@@ -39,6 +39,9 @@ type Buffer interface {
 type Settings struct {
 	RoundTrip time.Duration // zero for no requests
 
+	// Loss is the share of packets that the path loses. The more it does, the more requests a packet takes.
+	Loss float64
+
 	// Overdue, unless zero, is how much later than the last packet's pace the next may be before it
 	// is asked for. A run of losses is then asked for while it lasts, rather than once it has ended.
 	Overdue time.Duration
@@ -158,6 +161,16 @@ func (t *Tracker) Due(now time.Duration, buffer Buffer) []uint16 {
 	return t.asking
 }
 
+// needed returns how many requests it takes for one of them and its answer nearly always to get through.
+func (t *Tracker) needed() int {
+	const nearlyAlways = 0.98
+	fails, n := 1-(1-t.Loss)*(1-t.Loss), 1
+	for failed := fails; failed > 1-nearlyAlways && n < MaxTries; n++ {
+		failed *= fails
+	}
+	return n
+}
+
 // ask reports whether a packet is still worth a request, and sets the time of the next.
 func (t *Tracker) ask(now time.Duration, m *missing, buffer Buffer) bool {
 	deadline, missed := buffer.Needs(m.start, t.length)
@@ -175,6 +188,6 @@ func (t *Tracker) ask(now time.Duration, m *missing, buffer Buffer) bool {
 		m.asked = now
 	}
 	// With time to spare it waits for the answer. Without, it asks again in case that is lost.
-	m.due = now + max(RetryInterval, min(t.RoundTrip+turnaround, slack/2))
+	m.due = now + max(RetryInterval, min(t.RoundTrip+turnaround, slack/time.Duration(max(2, t.needed()-m.tries))))
 	return true
 }

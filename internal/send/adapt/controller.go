@@ -105,6 +105,7 @@ type Controller struct {
 	wanted           bool // a higher rate
 	wait             feedback.Wait
 	changed, decided time.Duration
+	backlogUntil     time.Duration // zero unless a backlog is being sent
 	repacked         time.Duration // when the packet time last changed
 	unbeaten         time.Duration // when no scheme last had a lead over the one in force
 }
@@ -156,9 +157,30 @@ func (c *Controller) Loss() float64 { return c.channel.Loss.Loss() }
 
 // Sending notes that packets are being sent, and backs off if reports have stopped.
 func (c *Controller) Sending(now time.Duration) {
+	if c.backlogUntil > 0 && now > c.backlogUntil {
+		c.backlogUntil = 0
+		c.Link.SetBacklog(false)
+		c.decide(now)
+	}
 	if c.Link.Sending(now, c.config.Voxkeel) {
 		c.decide(now)
 	}
+}
+
+// Pace takes in a packet of speech that an outage held up, of so many bytes with its headers. It returns
+// how long the next must wait for the link, which is no time on one that has not been found full.
+func (c *Controller) Pace(now time.Duration, bytes int) time.Duration {
+	capacity := c.Link.Capacity()
+	if capacity == 0 {
+		return 0
+	}
+	if c.backlogUntil == 0 {
+		c.Link.SetBacklog(true)
+		c.decide(now)
+	}
+	wait := 8 * time.Duration(bytes) * time.Second / time.Duration(max(capacity*7/8-c.Cost(), capacity/4, 1))
+	c.backlogUntil = now + wait + c.Link.Trip()
+	return wait
 }
 
 // Reported takes in what an RTCP packet says: the fates of packets, an ordinary report, or both.

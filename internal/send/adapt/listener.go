@@ -33,21 +33,29 @@ type Listener struct {
 	// DelayCost, unless nil, takes the place of the utility's.
 	DelayCost func(mouthToEar time.Duration) float64
 
-	gapWeight float64
+	// By how many stretches of consecutive packets carry a frame: how many lost frames of 20 ms,
+	// each on its own, do as much harm as 20 ms of the gaps that are left.
+	gapWeights [2 + MaxCopies]float64
 }
 
 // listenerFor returns the listener on a path, for packets of a length.
 func listenerFor(loss feedback.Gilbert, packetTime time.Duration, profile uint8) *Listener {
-	gap := float64(packetTime) / max(loss.Q, 1.0/feedback.LongestBurst)
-	return &Listener{DelayCost: delaycost.Profile(profile).Of, gapWeight: math.Pow(max(1, gap/float64(concealedWell)), gapExponent)}
+	l := &Listener{DelayCost: delaycost.Profile(profile).Of}
+	// A gap goes on for one more frame if each stretch loses one more packet.
+	for i, goesOn := 1, 1-loss.Q; i < len(l.gapWeights); i, goesOn = i+1, goesOn*(1-loss.Q) {
+		gap := float64(packetTime) / max(1-goesOn, 1.0/feedback.LongestBurst)
+		l.gapWeights[i] = math.Pow(max(1, gap/float64(concealedWell)), gapExponent)
+	}
+	return l
 }
 
-// lossCost returns the points that the loss of a share of the frames takes.
-func (l *Listener) lossCost(share float64) float64 {
+// lossCost returns the points that the loss of a share of the frames takes, when each was sent at a set of offsets.
+func (l *Listener) lossCost(share float64, sent offsets) float64 {
 	if share <= 0 {
 		return 0
 	}
-	return percentCost * math.Exp(lossExponent*math.Log(100*share*l.gapWeight))
+	stretches := bits.OnesCount8(uint8(sent &^ (sent << 1)))
+	return percentCost * math.Exp(lossExponent*math.Log(100*share*l.gapWeights[stretches]))
 }
 
 // MeasuredLadder returns that of Opus with any rate from least to most, as it is heard.
@@ -102,7 +110,7 @@ func (s *solver) tryHeard(set offsets, budget int, played, utility float64) {
 				scheme.Copies[i].Coding = primary.Coding
 			}
 		}
-		s.offer(scheme, played, s.worth(s.delayed, 1-played+rough)-s.price(float64(n), s.resend)-primary.Impairment)
+		s.offer(scheme, played, s.worth(s.delayed, 1-played+rough, set)-s.price(float64(n), s.resend)-primary.Impairment)
 	}
 	even := s.Ladder.within(budget / (1 + n))
 	if try(even, even, n); even == s.Ladder.highest() {

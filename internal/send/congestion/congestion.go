@@ -74,21 +74,24 @@ type Report struct {
 
 // A Control follows one stream. It must be configured before use.
 type Control struct {
-	config    Config
-	limiter   limiter
-	link      link
-	queue     queueMeter
-	loss      lossMeter
-	policer   policerTest
-	tally     tally
-	reports   reportLoad
-	shortest  window.Min // of the round trips
-	detailed  bool       // the peer reports each packet
-	roundTrip time.Duration
+	config     Config
+	limiter    limiter
+	link       link
+	queue      queueMeter
+	loss, calm lossMeter // with any queue but the call's own, and with none
+	policer    policerTest
+	tally      tally
+	reports    reportLoad
+	shortest   window.Min // of the round trips
+	detailed   bool       // the peer reports each packet
+	roundTrip  time.Duration
 
-	sampled time.Duration // when the newest packet that has been reported on was sent
-	queued  float64       // the share of recent time with a standing queue
-	shows   bool
+	progress time.Duration
+	sampled  time.Duration // when the newest packet that has been reported on was sent
+	standing time.Duration
+	queued   float64 // the share of recent time with a standing queue
+	shows    bool
+	backlog  bool // half of the link is for speech that an outage held up
 }
 
 // New returns a control that knows nothing of the link.
@@ -96,7 +99,7 @@ func New() *Control { return &Control{limiter: newLimiter(), shortest: window.Ne
 
 // Configure sets or changes the limits. What is known of the link stays.
 func (c *Control) Configure(config Config) {
-	c.config = config
+	c.config, c.link.plain, c.link.clear = config, config.Plain, config.Clear
 	c.limiter.floor, c.limiter.least, c.limiter.clear, c.limiter.ceiling = config.Floor, config.Least, config.Clear, config.Ceiling
 	c.limiter.set(c.limiter.allowed)
 }
@@ -115,6 +118,9 @@ func (c *Control) room(share float64) int {
 		return math.MaxInt32
 	}
 	room := int(share*float64(capacity)) - c.reports.rate(capacity)
+	if c.backlog {
+		return room / 2
+	}
 	if plain := c.config.Plain; c.config.Fixed && plain > room && plain+c.reports.rate(capacity)/2 < capacity {
 		return plain
 	}
@@ -141,7 +147,7 @@ func (c *Control) Rates(now time.Duration, wanted bool) Rates {
 	case l.capacity == 0:
 		reach := c.within(l.prober.reach(c.config.Plain, c.Trip()))
 		if !c.config.TCP && c.config.Fills && (c.detailed || !c.tally.begun) && reach < allowed {
-			if r.Steady, r.Drain = reach, reach; wanted {
+			if r.Steady, r.Drain = reach, reach; wanted && (l.queue < fullQueue || c.shows) {
 				r.Probe = reach
 			}
 		}
@@ -160,6 +166,15 @@ func (c *Control) Rates(now time.Duration, wanted bool) Rates {
 
 // Drained counts the queues that the call has made and then drained, and wraps.
 func (c *Control) Drained() uint8 { return c.link.drained }
+
+// SetBacklog says whether speech that an outage held up is being sent, which then gets half of a link that is full.
+func (c *Control) SetBacklog(on bool) { c.backlog = on }
+
+// Congested reports whether the link is known to be full, or a queue shows.
+func (c *Control) Congested() bool { return c.link.capacity > 0 || c.shows }
+
+// Progress returns when a report last showed that a new packet had arrived.
+func (c *Control) Progress() time.Duration { return c.progress }
 
 // Reporting takes in a packet that the call has sent besides its speech, such as a report.
 func (c *Control) Reporting(now time.Duration, bytes int) { c.reports.add(now, bytes) }
@@ -223,21 +238,23 @@ func (c *Control) OnPackets(now time.Duration, packets []Packet) {
 	if c.config.TCP || len(packets) == 0 {
 		return
 	}
-	c.detailed = true
+	c.detailed, c.progress = true, now
 	c.limiter.expect(now)
 	l, last := &c.link, c.queue.last
 	for _, p := range packets {
 		c.queue.add(p)
 	}
 	if s, fresh := c.queue.sample(l.capacity); fresh {
-		c.observe(now, s, c.loss.settled.share())
+		c.observe(now, s, c.calm.settled.share())
 	}
 	// What a queue of the call's own making drops says nothing of the path.
-	own := l.trial.on && l.trial.loss == 0 || now >= l.restUntil && c.queue.wait() >= trustedQueue
+	own, calm := l.draining() || !l.shared && c.queue.wait() >= trustedQueue, c.standing < emptyQueue
 	for _, p := range packets {
 		spacing := p.Sent - last
 		if last = p.Sent; !own && (!l.trial.on || p.Sent > l.trial.since) {
-			c.loss.add(p.Fate == Lost)
+			if c.loss.add(p.Fate == Lost); calm {
+				c.calm.add(p.Fate == Lost)
+			}
 		}
 		if spacing <= longestSpacing && !own {
 			l.prober.carried(p.Sent, spacing, p.Bytes)
@@ -253,6 +270,7 @@ func (c *Control) OnReport(now time.Duration, r Report) bool {
 	if !fresh {
 		return false
 	}
+	c.progress = now
 	events := c.tally.recent
 	if r.Channel != nil {
 		events = r.Channel.EventRate
@@ -293,24 +311,27 @@ func (c *Control) coarse(now time.Duration, i interval, r Report) {
 
 func (c *Control) observe(now time.Duration, s sample, pathLoss float64) {
 	l, elapsed := &c.link, min(max(0, s.sent-c.sampled), queueMemory)
-	c.sampled = s.sent
+	c.sampled, c.standing = s.sent, s.standing
 	was := l.trial.on
-	if l.observe(now, s, c.config.Plain, pathLoss); l.trial.on != was {
+	if l.observe(now, s, pathLoss); l.trial.on != was {
 		c.policer.restart(now)
 	}
-	if l.capacity > 0 && !l.trial.on {
-		l.prober.watch(now, s.queue, c.queue.jitter)
+	if l.trial.on {
+		return
 	}
 	standing := 0.0
-	if s.standing >= emptyQueue && !l.trial.on {
+	if s.standing >= emptyQueue {
 		standing = 1
 	}
 	c.queued += (standing - c.queued) * -math.Expm1(-float64(elapsed)/float64(queueMemory))
-	c.shows = c.queued > shownAbove || c.shows && c.queued > goneBelow || l.restUntil > now && s.standing >= fullQueue
-	if calm := s.queue < fullQueue && !l.trial.on; l.capacity == 0 && !s.growing && (calm || now < l.restUntil) {
+	c.shows = l.shared || c.queued > shownAbove || c.shows && c.queued > goneBelow
+	switch {
+	case l.capacity > 0 && !l.shared:
+		l.prober.watch(now, s.queue, c.queue.jitter)
+	case l.capacity == 0 && !s.growing && (s.queue < fullQueue || c.shows && s.served >= int(toleratedShare*float64(s.offered))):
 		l.prober.proven = max(l.prober.proven, s.sending)
 	}
-	if s.standing < fullQueue && !l.trial.on && (l.capacity == 0 || l.capacity > c.config.Plain) {
+	if s.standing < fullQueue && (l.capacity == 0 || l.capacity > c.config.Plain) {
 		l.carried += elapsed
 	}
 }
@@ -318,10 +339,10 @@ func (c *Control) observe(now time.Duration, s sample, pathLoss float64) {
 // judge acts on the loss and the probe so far.
 func (c *Control) judge(now time.Duration) {
 	l := &c.link
-	if l.policed(now, &c.policer, c.config.Plain) {
-		c.loss = lossMeter{}
+	if l.policed(now, &c.policer) {
+		c.loss, c.calm = lossMeter{}, lossMeter{}
 	}
-	if l.capacity > 0 && !l.trial.on && l.queue < fullQueue {
+	if l.capacity > 0 && !l.trial.on && (l.queue < fullQueue || l.shared) {
 		l.capacity = l.prober.passed(l.capacity, c.config.Fills && c.detailed)
 	}
 }

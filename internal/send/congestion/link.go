@@ -1,18 +1,15 @@
 package congestion
 
-import (
-	"time"
-)
+import "time"
 
 const (
-	// A queue under the first is empty. One over the second that loses packets is full,
-	// and on a link whose rate is known it needs draining even if it loses none.
+	// A queue under the first is empty. One over the second needs draining.
 	emptyQueue = 15 * time.Millisecond
 	fullQueue  = 40 * time.Millisecond
 
-	// A full queue loses this much more than the path does by itself, and this many packets.
-	overflowLoss    = 0.08
-	overflowPackets = 3
+	// A queue overflows if it loses this much more than the path does by itself, in this many separate runs.
+	overflowLoss = 0.08
+	overflowRuns = 3
 
 	// The call takes this share of a link's rate. The rest is for packets that vary, and for the
 	// queue to drain by. A plan that is in force stays up to the second share.
@@ -24,7 +21,10 @@ const (
 	leastDrainShare = 0.65
 
 	// A queue that the call has made falls by a quarter in this time, once the call has cut its rate.
-	trialTime = 1500 * time.Millisecond
+	// If it does not, other calls may have made it too. They get a few deeper cuts before it counts as TCP's.
+	trialTime  = time.Second
+	deeperCuts = 3
+	deeperCut  = 0.85
 
 	// One rate is less than another if it is under this share of it.
 	clearlyLess = 0.9
@@ -32,12 +32,13 @@ const (
 	// A queue that drains this many times faster than the link's rate was a stall's.
 	stallSpeed = 1.5
 
-	// A link that has carried the codec for this long is trusted to go on, up to this much queue.
-	// Mobile links slow down for a moment all the time, and a worse codec would cost more than the wait.
-	trustedAfter = 3 * time.Second
-	trustedQueue = 250 * time.Millisecond
+	// A link that has carried the codec for this long is trusted to go on, up to this much queue, or the
+	// second if that grows slowly. Mobile links slow down for a moment all the time, and an upload
+	// fills a queue whatever the call does. A worse codec would cost more than the wait.
+	trustedAfter               = 3 * time.Second
+	trustedQueue, bloatedQueue = 250 * time.Millisecond, 600 * time.Millisecond
 
-	// After a cut that cured nothing, no other is tried for this long, and twice as long each time.
+	// After a cut that cured nothing, the same sign is ignored for this long, and twice as long each time.
 	firstRest   = 10 * time.Second
 	longestRest = 2 * time.Minute
 )
@@ -48,15 +49,17 @@ const (
 // capacity, on trial. If a lower rate cures the queue or the loss, the capacity
 // stands. If not, they are other flows' or the path's own, and the cut is undone.
 type link struct {
+	plain, clear int // as in the config
+
 	capacity int           // bits a second, or zero if it has carried all that it was given
 	carried  time.Duration // for how long it has carried the codec with no queue
 	queue    time.Duration
+	shared   bool // its queue is other flows'
 	prober   prober
 	drained  uint8
 
-	trial     trial
-	rest      time.Duration
-	restUntil time.Duration
+	trial               trial
+	queueRest, lossRest rest
 }
 
 // A trial is a cut of the rate whose effect is not yet known. The zero value is none.
@@ -65,112 +68,136 @@ type trial struct {
 	since  time.Duration // packets that were sent before this cannot show it
 	peak   time.Duration // of the queue
 	loss   float64       // that a policer caused; zero for a queue
-	served int
+	served int           // at the first cut
+	deeper int           // cuts so far
 
 	// What to go back to.
 	capacity int
 	prober   prober
 }
 
+// A rest is a time for which a sign of overload is ignored.
+type rest struct{ length, until time.Duration }
+
+func (r *rest) begin(now time.Duration) {
+	r.length = min(max(firstRest, 2*r.length), longestRest)
+	r.until = now + r.length
+}
+
+// draining reports whether a queue is on trial.
+func (l *link) draining() bool { return l.trial.on && l.trial.loss == 0 }
+
 // drainShare returns the share of the capacity at which the queue soon drains.
 func (l *link) drainShare() float64 {
-	return min(linkShare, max(leastDrainShare, linkShare-float64(l.trial.peak)/float64(drainTime)))
+	share := max(leastDrainShare, linkShare-float64(l.trial.peak)/float64(drainTime))
+	for range l.trial.deeper {
+		share *= deeperCut
+	}
+	return share
 }
 
 // observe takes in a sample. pathLoss is the share that the path is known to lose by itself.
-func (l *link) observe(now time.Duration, s sample, plain int, pathLoss float64) {
-	l.queue = s.queue
-	overflows := s.standing >= fullQueue && s.lost >= overflowPackets && float64(s.lost) >= (pathLoss+overflowLoss)*float64(s.packets)
+func (l *link) observe(now time.Duration, s sample, pathLoss float64) {
+	l.queue, l.shared = s.queue, l.shared && s.standing >= emptyQueue
+	excess := float64(s.lost)/float64(max(1, s.packets)) - pathLoss
+	overflows := s.standing >= emptyQueue && s.runs >= overflowRuns && excess >= overflowLoss
+	if overflows && (s.served == 0 || s.served > int(clearlyLess*float64(s.offered))) {
+		// Among many flows, packets keep their pace and only the loss tells the share.
+		s.served = int((1 - excess) * float64(max(s.offered, s.sending)))
+	}
+	steep := s.served > 0 && s.standing >= fullQueue && float64(s.served) < clearlyLess*float64(s.offered)
 	switch {
-	case l.trial.on && l.trial.loss == 0:
-		l.judgeQueue(now, s, plain, overflows)
-	case now < l.restUntil:
-	case (s.growing || overflows) && s.served > 0:
-		if capacity := l.believed(s, plain, overflows); capacity < max(s.sending, l.prober.using) || s.served == capacity {
+	case l.draining():
+		l.judgeQueue(now, s, overflows)
+	case s.served > 0 && (overflows || now >= l.queueRest.until && (steep || s.growing && !l.shared)):
+		if capacity := l.believed(s, overflows); capacity == s.served || capacity < max(s.sending, l.prober.using) {
 			l.cut(now, capacity, s.queue, 0)
 		}
-	case l.capacity > 0 && s.standing >= fullQueue:
+	case l.capacity > 0 && s.standing >= fullQueue && !l.shared && now >= l.queueRest.until:
 		l.cut(now, l.capacity, s.queue, 0)
 	}
 }
 
 // believed returns the capacity that an overload shows.
-func (l *link) believed(s sample, plain int, overflows bool) int {
-	if l.carried >= trustedAfter && s.queue < trustedQueue && !overflows {
-		return max(s.served, int(float64(plain)/(linkShare-mostLoad)))
+func (l *link) believed(s sample, overflows bool) int {
+	const usable = linkShare - mostLoad
+	slow := float64(s.served) > clearlyLess*float64(s.offered)
+	switch {
+	case overflows:
+		return s.served
+	case l.carried >= trustedAfter && (s.queue < trustedQueue || slow && s.queue < bloatedQueue):
+		return max(s.served, int(float64(l.plain)/usable))
+	case l.shared: // delay alone would starve the call beside TCP
+		return max(s.served, int(float64(l.clear)/usable))
 	}
 	return s.served
 }
 
 func (l *link) cut(now time.Duration, capacity int, queue time.Duration, loss float64) {
 	if !l.trial.on {
-		l.trial = trial{on: true, capacity: l.capacity, prober: l.prober}
+		l.trial = trial{on: true, served: capacity, capacity: l.capacity, prober: l.prober}
 		l.prober.overloaded(now, capacity)
 	}
-	l.capacity, l.trial.since, l.trial.peak, l.trial.loss, l.trial.served = capacity, now, queue, loss, capacity
+	l.capacity, l.trial.since, l.trial.peak, l.trial.loss = max(1, capacity), now, queue, loss
 }
 
 // judgeQueue follows a queue after a cut.
-func (l *link) judgeQueue(now time.Duration, s sample, plain int, overflows bool) {
+func (l *link) judgeQueue(now time.Duration, s sample, overflows bool) {
 	t := &l.trial
 	switch elapsed := s.sent - t.since; {
-	case float64(s.served) > stallSpeed*float64(t.served):
+	case float64(s.served) > stallSpeed*float64(max(t.served, l.capacity)):
 		l.undo()
-	case s.queue <= emptyQueue && !s.growing:
-		l.confirm(plain)
+	case s.queue <= emptyQueue && !s.growing && (elapsed > 0 || t.peak > 2*emptyQueue):
+		l.confirm()
 	case elapsed < rateWindow:
 		// These were sent at the old rate, and tell the link's better than the first few did.
-		if t.peak = max(t.peak, s.queue); s.served > 0 {
-			l.capacity = l.believed(s, plain, overflows)
+		if t.peak = max(t.peak, s.queue); s.served > 0 && t.deeper == 0 {
+			l.capacity = l.believed(s, overflows)
 			t.served = max(t.served, l.capacity)
 		}
-	case s.served > 0 && float64(s.served) < clearlyLess*float64(s.sending):
-		l.cut(now, l.believed(s, plain, overflows), s.queue, 0)
+	case s.served > 0 && float64(s.served) < clearlyLess*float64(min(s.sending, s.offered)) && l.believed(s, overflows) < l.capacity && (elapsed >= trialTime || !overflows):
+		l.cut(now, l.believed(s, overflows), s.queue, 0)
 	case s.queue <= t.peak*3/4:
-		if t.since, t.peak = s.sent-rateWindow, s.queue; s.served > s.sending {
-			l.capacity = (l.capacity + l.believed(s, plain, overflows)) / 2
+		if t.since, t.peak = s.sent-rateWindow, s.queue; float64(s.sending) < clearlyLess*float64(s.served) && s.served > l.capacity*3/4 {
+			l.capacity = (l.capacity + l.believed(s, overflows)) / 2
 		}
 	case elapsed < trialTime:
-	case float64(s.sending) > linkShare*float64(l.capacity) && s.sending > plain:
-		t.since = now // the rate has not fallen yet
+	case overflows || t.deeper < deeperCuts && !l.shared:
+		t.since, t.peak, t.deeper = now, s.queue, min(t.deeper+1, deeperCuts)
 	default:
-		l.refute(now)
+		// The rate climbs again by probes. At once, it would swamp the link if the other flows are calls too.
+		l.trial, l.shared = trial{}, true
+		l.queueRest.begin(now)
+		l.prober.resume(now)
 	}
 }
 
-// policed takes in what the test for a policer says.
-func (l *link) policed(now time.Duration, test *policerTest, plain int) (cut bool) {
+// policed takes in what the test for a policer says, and reports whether it has found one.
+func (l *link) policed(now time.Duration, test *policerTest) bool {
 	loss, settled := test.settled()
 	switch delivered := test.policed(); {
-	case l.trial.on && (l.trial.loss == 0 || !settled):
+	case l.draining() || l.trial.on && !settled:
 	case l.trial.on && loss < l.trial.loss/2:
-		l.confirm(plain)
-	case l.trial.on && delivered == 0:
-		l.refute(now)
-	case delivered > 0 && now >= l.restUntil && (!l.trial.on || float64(delivered) < clearlyLess*float64(l.capacity)):
+		l.confirm()
+	case delivered > 0 && now >= l.lossRest.until && (!l.trial.on || float64(delivered) < clearlyLess*float64(l.capacity) && loss < clearlyLess*l.trial.loss):
 		l.cut(now, delivered, 0, loss)
 		test.restart(now)
 		return true
 	case l.trial.on:
-		l.refute(now)
+		l.undo()
+		l.lossRest.begin(now)
 	}
 	return false
 }
 
-func (l *link) confirm(plain int) {
-	if l.trial = (trial{}); l.capacity < plain {
+func (l *link) confirm() {
+	if l.trial = (trial{}); l.capacity < l.plain {
 		l.carried = 0
 	}
-	l.rest, l.drained = 0, l.drained+1
+	l.queueRest.length, l.drained = 0, l.drained+1
 }
 
 func (l *link) undo() {
 	l.capacity, l.prober, l.trial = l.trial.capacity, l.trial.prober, trial{}
 	l.prober.stop()
-}
-
-func (l *link) refute(now time.Duration) {
-	l.undo()
-	l.capacity, l.rest = 0, min(max(firstRest, 2*l.rest), longestRest)
-	l.restUntil = now + l.rest
 }

@@ -15,6 +15,9 @@ const (
 	// success doubles the step, and once that is past the last the link counts as unknown.
 	firstStep, lastStep = 0.12, 0.5
 
+	// A step is at least this many bits a second, so that calls which share a link come to equal shares.
+	leastStep = 4000
+
 	// The first probe must outlast the burst that a token bucket lets through. Those after it find that empty.
 	firstProbe = 3 * time.Second
 	laterProbe = time.Second
@@ -52,7 +55,23 @@ type prober struct {
 // reach returns the rate that may be tried on a link that has not been found full.
 func (p *prober) reach(plain int, roundTrip time.Duration) int {
 	growth := min(max(1+float64(riskedQueue)/float64(roundTrip+reactionTime), leastGrowthFactor), mostGrowthFactor)
-	return int(growth * float64(max(p.proven, plain)))
+	return int(growth * float64(p.base(plain)))
+}
+
+// base returns the rate to grow from. A call begins with its codec's.
+func (p *prober) base(plain int) int {
+	if p.former > 0 {
+		return p.proven
+	}
+	return max(p.proven, plain)
+}
+
+// resume has the next probe sent soon, after a cut that cured nothing.
+func (p *prober) resume(now time.Duration) { p.next = min(p.next, now+firstPause) }
+
+// target returns the rate that a probe tries.
+func (p *prober) target(capacity int) int {
+	return capacity + max(leastStep, int(p.step*float64(capacity)))
 }
 
 // overloaded notes that the link has been found full.
@@ -86,7 +105,7 @@ func (p *prober) rate(now time.Duration, capacity int) int {
 	if !p.on {
 		return 0
 	}
-	return int((1 + p.step) * float64(capacity))
+	return p.target(capacity)
 }
 
 // carried takes in bytes of speech that were sent by a time, over a length of it.
@@ -103,7 +122,7 @@ func (p *prober) passed(capacity int, filled bool) int {
 		return capacity
 	}
 	// With no redundancy to fill it, the step was only offered to the codecs.
-	reached := int((1 + p.step) * float64(capacity))
+	reached := p.target(capacity)
 	if filled {
 		reached = max(capacity, min(reached, rate(p.bytes, p.length)))
 	}

@@ -33,6 +33,9 @@ const (
 	rateWindow  = 300 * time.Millisecond
 	ratePackets = 5
 
+	// The loss of late is that of this many packets.
+	lossPackets = 40
+
 	// The link's pace is that of the last such time in which it was busy.
 	busyWindow = time.Second
 )
@@ -43,10 +46,13 @@ type sample struct {
 
 	queue, standing time.Duration
 	growing         bool
-	packets, lost   int // since the queue began to stand, or in the last moments
+
+	packets, lost, runs int // of late; the last are those of losses
 
 	sending int // of late
-	served  int // while packets waited for the link
+
+	// While packets waited for the link: the rate at which they were sent, and that at which it took them.
+	offered, served int
 }
 
 // A queueMeter finds the queue, and the pace at which it is served, from each packet's delay.
@@ -134,14 +140,22 @@ func (m *queueMeter) sample(capacity int) (sample, bool) {
 	if n := m.spanning(rateWindow); n > 0 {
 		s.sending = rate(newest.bytes-m.back(n).bytes, newest.sent-m.back(n).sent)
 	}
-	n := m.growth()
+	from, n := 0, m.growth()
 	if s.growing = n > 0; s.growing {
 		s.served = m.pace(0, n)
-	} else {
-		s.served, n = m.busyPace(), max(0, min(m.run, 2*standingPackets)-1)
+	} else if from, n = m.busy(); n > 0 {
+		// Jitter alone can bunch a few packets.
+		length := m.back(from).arrived() - m.back(from+n).arrived() + time.Millisecond
+		s.served = int(float64(m.pace(from, n)) * float64(length) / float64(length+m.jitter))
 	}
-	s.packets = newest.number - m.back(n).number
-	s.lost, m.fresh = s.packets-n, 0
+	if n > 0 {
+		s.offered = rate(m.back(from).bytes-m.back(from+n).bytes, m.back(from).sent-m.back(from+n).sent)
+	}
+	for i := 0; i+1 < m.run && s.packets < lossPackets; i++ {
+		missing := m.back(i).number - m.back(i+1).number - 1
+		s.packets, s.lost, s.runs = s.packets+1+missing, s.lost+missing, s.runs+min(missing, 1)
+	}
+	m.fresh = 0
 	return s, true
 }
 
@@ -190,15 +204,14 @@ func (m *queueMeter) pace(from, n int) int {
 	return rate(bytes, busy)
 }
 
-// busyPace returns the pace of the latest packets that each found the one before
-// still waiting, as far back as the queue's peak. It is zero if there are too few.
-func (m *queueMeter) busyPace() int {
+// busy returns the latest packets that each found the one before still waiting, as far back as the
+// queue's peak: how far back the newest is, and how many there are. That is none if they are too few.
+func (m *queueMeter) busy() (from, n int) {
 	waited := func(i int) bool { return i+1 < m.run && m.back(i+1).arrived()-m.back(i).sent > m.base.Value() }
-	from := 0
 	for from < m.fresh && !waited(from) {
 		from++
 	}
-	n, peak := 0, 0
+	peak := 0
 	for ; from < m.fresh && waited(from+n) && m.back(from).arrived()-m.back(from+n).arrived() < busyWindow; n++ {
 		if m.back(from+n+1).delay >= m.back(from+peak).delay {
 			peak = n + 1
@@ -208,11 +221,9 @@ func (m *queueMeter) busyPace() int {
 		n = peak
 	}
 	if n < ratePackets {
-		return 0
+		return 0, 0
 	}
-	// Jitter alone can bunch a few packets.
-	length := m.back(from).arrived() - m.back(from+n).arrived()
-	return int(float64(m.pace(from, n)) * float64(length+time.Millisecond) / float64(length+m.jitter+time.Millisecond))
+	return from, n
 }
 
 // rate returns bits a second. No time is shorter than the millisecond in which arrivals are reported.

@@ -56,12 +56,13 @@ func (r *Report) queue(leastTrip time.Duration) (time.Duration, bool) {
 // sample returns what the interval shows, given the queue before and after it and the rate during speech.
 func (i interval) sample(before, queue time.Duration, using int) sample {
 	s := sample{
-		sent: i.sent, queue: queue, standing: min(before, queue), packets: i.packets, lost: i.lost,
+		sent: i.sent, queue: queue, standing: min(before, queue), packets: i.packets, lost: i.lost, runs: i.lost,
 		sending: rate(i.bytes, i.length), growing: before >= emptyQueue && queue-before >= fullQueue,
 	}
 	// A pause in the speech leaves the link idle, so the rate during speech is the better guide.
 	if s.sending = max(s.sending, using); s.standing >= emptyQueue {
 		arrived := float64(i.packets-i.lost) / float64(i.packets)
+		s.offered = s.sending
 		s.served = max(1, int(float64(s.sending)*arrived*float64(i.length)/float64(max(i.length+queue-before, i.length/2))))
 	}
 	return s
