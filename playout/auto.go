@@ -50,6 +50,13 @@ func (a *auto) Arrived(p Arrival) {
 
 func (a *auto) Hinted(h Hint) { a.outlook.hinted(h) }
 
+// ForgetDelays is for a session whose peer says that it made the queue which they waited in.
+func (a *auto) ForgetDelays() {
+	prior := a.risk.prior
+	a.episodes, a.risk, a.overdue, a.stale = episodes{}, newRisk(), overdue{}, true
+	a.risk.prior = prior
+}
+
 func (a *auto) Decide(s Status) Decision {
 	floor := a.floor.Value() + s.Lead
 	if a.stale {

@@ -3,6 +3,8 @@ package bridge
 import (
 	"time"
 
+	"github.com/voxkeel/voxkeel/internal/send/adapt"
+
 	"github.com/voxkeel/voxkeel/playout"
 )
 
@@ -120,6 +122,13 @@ func (h *startup) Arrived(a playout.Arrival) {
 func (h *startup) Hinted(hint playout.Hint) {
 	h.over = true
 	h.Policy.Hinted(hint)
+}
+
+// ForgetDelays makes it an [adapt.Forgetter], as the default policy is.
+func (h *startup) ForgetDelays() {
+	if p, ok := h.Policy.(adapt.Forgetter); ok {
+		p.ForgetDelays()
+	}
 }
 
 func (h *startup) Decide(s playout.Status) playout.Decision {

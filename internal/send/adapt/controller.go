@@ -105,6 +105,7 @@ type Controller struct {
 	wanted           bool // a higher rate
 	wait             feedback.Wait
 	changed, decided time.Duration
+	probeUntil       time.Duration // zero unless a probe must end by itself
 	backlogUntil     time.Duration // zero unless a backlog is being sent
 	repacked         time.Duration // when the packet time last changed
 	unbeaten         time.Duration // when no scheme last had a lead over the one in force
@@ -162,7 +163,7 @@ func (c *Controller) Sending(now time.Duration) {
 		c.Link.SetBacklog(false)
 		c.decide(now)
 	}
-	if c.Link.Sending(now, c.config.Voxkeel) {
+	if c.Link.Sending(now, c.config.Voxkeel) || c.probeUntil > 0 && now >= c.probeUntil {
 		c.decide(now)
 	}
 }
@@ -238,7 +239,7 @@ func (c *Controller) problem(m *Means, rate int) Problem {
 	}
 	// The receiver's figure is of the packets of a while ago. A packet takes its length to fill, and on a full link nearly as long to send.
 	if p.Listener != nil && c.Link.Capacity() > 0 {
-		p.Base = c.Link.LeastTrip()/2 + m.PacketTime*15/8
+		p.Base = c.Link.PathDelay() + m.PacketTime*15/8
 	} else if p.Base > 0 {
 		p.Base += m.PacketTime - c.means.PacketTime
 	}
@@ -285,7 +286,7 @@ func (c *Controller) decide(now time.Duration) {
 	rate, cost := rates.Steady, c.Cost()
 	p := c.problem(c.means, rate)
 	if c.plan.Resend {
-		cost = (cost + p.withResends(cost)) / 2 // a little less resending is no reason for another plan
+		cost = (cost + 3*p.withResends(cost)) / 4 // a little less resending is no reason for another plan
 	}
 	forced := c.plan.Primary.Bitrate == 0 || cost > rates.Tolerated
 	if c.Link.Fluctuates() {
@@ -342,6 +343,7 @@ func (c *Controller) labelled(plan Plan, m *Means) Plan {
 func (c *Controller) setRates(now time.Duration, p *Problem) {
 	rates := c.Link.Rates(now, c.wanted)
 	probe := rates.Probe
+	c.probeUntil = rates.Until
 	c.rates = Rates{Limit: max(rates.Drain, min(c.Cost(), rates.Tolerated))}
 	if missing := probe - c.Cost() - c.means.rateOf(fec.BlockOverhead); missing > 0 {
 		c.rates.Probe, c.rates.Coding = probe, p.Ladder.within(min(missing, c.plan.Primary.Bitrate)).Coding

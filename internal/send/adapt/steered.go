@@ -46,6 +46,9 @@ type Steered struct {
 	wanted     time.Duration // the least since the last report; a stall's passing peaks do not count
 }
 
+// A Forgetter is a policy that can unlearn the delays so far, which were not the path's but the sender's own doing.
+type Forgetter interface{ ForgetDelays() }
+
 // Steer returns policy under a sender's control. A most of zero means no limit.
 func Steer(policy playout.Policy, least, most time.Duration) *Steered {
 	return &Steered{policy: policy, least: least, most: most, floor: window.NewMin(floorSpan), empty: window.NewMin(emptySpan), wanted: math.MaxInt64, queue: math.MaxInt64}
@@ -55,6 +58,9 @@ func Steer(policy playout.Policy, least, most time.Duration) *Steered {
 func (s *Steered) Ask(now time.Duration, w feedback.Wait) {
 	if w.Drained != s.wait.Drained {
 		s.transits.Forget(sinceDrained)
+		if p, ok := s.policy.(Forgetter); ok {
+			p.ForgetDelays()
+		}
 	}
 	s.wait, s.expires = w, now+waitLife
 }

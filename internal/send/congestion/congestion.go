@@ -117,7 +117,7 @@ func (c *Control) room(share float64) int {
 	if capacity == 0 {
 		return math.MaxInt32
 	}
-	room := int(share*float64(capacity)) - c.reports.rate(capacity)
+	room := max(int(share*float64(capacity))-c.reports.rate(capacity), c.link.trial.spared)
 	if c.backlog {
 		return room / 2
 	}
@@ -133,8 +133,9 @@ type Rates struct {
 	Tolerated int // for a plan that is in force; the link's rate is not known to the last few per cent
 	Drain     int // while a queue is being drained; otherwise the same as Steady
 
-	// Probe, unless zero, is a rate to fill up to with redundancy.
+	// Probe, unless zero, is a rate to fill up to with redundancy. Until, unless zero, is when to stop.
 	Probe int
+	Until time.Duration
 }
 
 // Rates returns those of the moment. wanted says that the call would sound better at a higher rate.
@@ -154,9 +155,10 @@ func (c *Control) Rates(now time.Duration, wanted bool) Rates {
 	case !wanted || allowed == c.limiter.allowed:
 		l.prober.stop()
 	default:
-		probe := l.prober.rate(now, l.capacity)
-		if probe = c.within(probe - c.reports.rate(l.capacity)); probe > allowed && c.config.Fills && c.detailed {
-			r.Probe = probe
+		fills := c.config.Fills && c.detailed
+		probe, until := l.prober.rate(now, l.capacity, fills && !l.shared)
+		if probe = c.within(probe - c.reports.rate(l.capacity)); probe > allowed && fills {
+			r.Probe, r.Until = probe, until
 		} else if probe > allowed {
 			r = Rates{Steady: probe, Tolerated: probe, Drain: probe}
 		}
@@ -209,8 +211,12 @@ func (c *Control) RoundTrip() time.Duration { return c.roundTrip }
 // Trip returns the round trip to reckon with.
 func (c *Control) Trip() time.Duration { return cmp.Or(c.roundTrip, usualRoundTrip) }
 
-// LeastTrip returns the round trip with no queue.
-func (c *Control) LeastTrip() time.Duration { return cmp.Or(c.shortest.Value(), usualRoundTrip) }
+// PathDelay returns the time one way on a link with a known capacity, for a packet of no size that meets no queue.
+func (c *Control) PathDelay() time.Duration {
+	const reportBytes = 120 // by which the round trip is measured
+	half := cmp.Or(c.shortest.Value(), usualRoundTrip) / 2
+	return max(half/2, half-transmission(reportBytes, max(1, c.link.capacity)))
+}
 
 // Loss returns the path's own loss, without what the call's overloads caused,
 // and false if the peer's reports are too coarse to tell them apart.
@@ -327,11 +333,11 @@ func (c *Control) observe(now time.Duration, s sample, pathLoss float64) {
 	c.shows = l.shared || c.queued > shownAbove || c.shows && c.queued > goneBelow
 	switch {
 	case l.capacity > 0 && !l.shared:
-		l.prober.watch(now, s.queue, c.queue.jitter)
+		l.prober.watch(now, s, c.queue.jitter)
 	case l.capacity == 0 && !s.growing && (s.queue < fullQueue || c.shows && s.served >= int(toleratedShare*float64(s.offered))):
 		l.prober.proven = max(l.prober.proven, s.sending)
 	}
-	if s.standing < fullQueue && (l.capacity == 0 || l.capacity > c.config.Plain) {
+	if s.standing < fullQueue && l.roomy() {
 		l.carried += elapsed
 	}
 }
@@ -343,6 +349,6 @@ func (c *Control) judge(now time.Duration) {
 		c.loss, c.calm = lossMeter{}, lossMeter{}
 	}
 	if l.capacity > 0 && !l.trial.on && (l.queue < fullQueue || l.shared) {
-		l.capacity = l.prober.passed(l.capacity, c.config.Fills && c.detailed)
+		l.capacity = l.prober.passed(c.sampled, l.capacity, c.config.Fills && c.detailed)
 	}
 }

@@ -70,6 +70,7 @@ type trial struct {
 	loss   float64       // that a policer caused; zero for a queue
 	served int           // at the first cut
 	deeper int           // cuts so far
+	spared int           // the rate that the cut leaves in any case, or zero
 
 	// What to go back to.
 	capacity int
@@ -110,27 +111,27 @@ func (l *link) observe(now time.Duration, s sample, pathLoss float64) {
 	case l.draining():
 		l.judgeQueue(now, s, overflows)
 	case s.served > 0 && (overflows || now >= l.queueRest.until && (steep || s.growing && !l.shared)):
-		if capacity := l.believed(s, overflows); capacity == s.served || capacity < max(s.sending, l.prober.using) {
-			l.cut(now, capacity, s.queue, 0)
+		if spared := l.spared(s, overflows); spared == 0 || spared < l.prober.using {
+			l.cut(now, s.served, s.queue, 0)
+			l.trial.spared = spared
 		}
 	case l.capacity > 0 && s.standing >= fullQueue && !l.shared && now >= l.queueRest.until:
 		l.cut(now, l.capacity, s.queue, 0)
 	}
 }
 
-// believed returns the capacity that an overload shows.
-func (l *link) believed(s sample, overflows bool) int {
-	const usable = linkShare - mostLoad
+// spared returns the rate that an overload must not take the call under, or zero.
+func (l *link) spared(s sample, overflows bool) int {
 	slow := float64(s.served) > clearlyLess*float64(s.offered)
 	switch {
 	case overflows:
-		return s.served
+		return 0
 	case l.carried >= trustedAfter && (s.queue < trustedQueue || slow && s.queue < bloatedQueue):
-		return max(s.served, int(float64(l.plain)/usable))
+		return l.plain
 	case l.shared: // delay alone would starve the call beside TCP
-		return max(s.served, int(float64(l.clear)/usable))
+		return l.clear
 	}
-	return s.served
+	return 0
 }
 
 func (l *link) cut(now time.Duration, capacity int, queue time.Duration, loss float64) {
@@ -143,46 +144,50 @@ func (l *link) cut(now time.Duration, capacity int, queue time.Duration, loss fl
 
 // judgeQueue follows a queue after a cut.
 func (l *link) judgeQueue(now time.Duration, s sample, overflows bool) {
-	t := &l.trial
-	switch elapsed := s.sent - t.since; {
-	case float64(s.served) > stallSpeed*float64(max(t.served, l.capacity)):
+	t, elapsed := &l.trial, s.sent-l.trial.since
+	if t.spared > 0 && (s.served > 0 || overflows) && l.spared(s, overflows) == 0 {
+		t.spared, t.since, elapsed = 0, now, 0
+	}
+	drained := s.queue <= emptyQueue && !s.growing && (elapsed > 0 || t.peak > 2*emptyQueue)
+	switch {
+	case float64(s.served) > stallSpeed*float64(max(t.served, l.capacity)), drained && t.spared > l.capacity:
 		l.undo()
-	case s.queue <= emptyQueue && !s.growing && (elapsed > 0 || t.peak > 2*emptyQueue):
+	case drained:
 		l.confirm()
 	case elapsed < rateWindow:
 		// These were sent at the old rate, and tell the link's better than the first few did.
 		if t.peak = max(t.peak, s.queue); s.served > 0 && t.deeper == 0 {
-			l.capacity = l.believed(s, overflows)
+			l.capacity = s.served
 			t.served = max(t.served, l.capacity)
 		}
-	case s.served > 0 && float64(s.served) < clearlyLess*float64(min(s.sending, s.offered)) && l.believed(s, overflows) < l.capacity && (elapsed >= trialTime || !overflows):
-		l.cut(now, l.believed(s, overflows), s.queue, 0)
+	case s.served > 0 && float64(s.served) < clearlyLess*float64(min(s.sending, s.offered)) && s.served < l.capacity && (elapsed >= trialTime || !overflows):
+		l.cut(now, s.served, s.queue, 0)
 	case s.queue <= t.peak*3/4:
 		if t.since, t.peak = s.sent-rateWindow, s.queue; float64(s.sending) < clearlyLess*float64(s.served) && s.served > l.capacity*3/4 {
-			l.capacity = (l.capacity + l.believed(s, overflows)) / 2
+			l.capacity = (l.capacity + s.served) / 2
 		}
 	case elapsed < trialTime:
-	case overflows || t.deeper < deeperCuts && !l.shared:
+	case overflows || t.deeper < deeperCuts && !l.shared && t.spared == 0:
 		t.since, t.peak, t.deeper = now, s.queue, min(t.deeper+1, deeperCuts)
 	default:
 		// The rate climbs again by probes. At once, it would swamp the link if the other flows are calls too.
-		l.trial, l.shared = trial{}, true
+		l.capacity, l.trial, l.shared = max(l.capacity, int(float64(t.spared)/(linkShare-mostLoad))), trial{}, true
 		l.queueRest.begin(now)
 		l.prober.resume(now)
 	}
 }
 
-// policed takes in what the test for a policer says, and reports whether it has found one.
+// policed takes in what the test for a policer says, and reports whether a cut has just proved that there is one.
 func (l *link) policed(now time.Duration, test *policerTest) bool {
 	loss, settled := test.settled()
 	switch delivered := test.policed(); {
 	case l.draining() || l.trial.on && !settled:
 	case l.trial.on && loss < l.trial.loss/2:
 		l.confirm()
+		return true
 	case delivered > 0 && now >= l.lossRest.until && (!l.trial.on || float64(delivered) < clearlyLess*float64(l.capacity) && loss < clearlyLess*l.trial.loss):
 		l.cut(now, delivered, 0, loss)
 		test.restart(now)
-		return true
 	case l.trial.on:
 		l.undo()
 		l.lossRest.begin(now)
@@ -190,8 +195,13 @@ func (l *link) policed(now time.Duration, test *policerTest) bool {
 	return false
 }
 
+// roomy reports whether the link has room to spare for the codec, as far as is known.
+func (l *link) roomy() bool {
+	return l.capacity == 0 || float64(l.plain) < (linkShare-mostLoad)*float64(l.capacity)
+}
+
 func (l *link) confirm() {
-	if l.trial = (trial{}); l.capacity < l.plain {
+	if l.trial = (trial{}); !l.roomy() {
 		l.carried = 0
 	}
 	l.queueRest.length, l.drained = 0, l.drained+1

@@ -96,7 +96,7 @@ func (t *policerTest) policed() int {
 	rare := min(share, 1-share)
 	expected, pairs := c.packets*rare*rare, c.packets*rare-c.bursts
 	even := expected >= expectedPairs && pairs <= expected/6
-	if share < leastPoliced || !even && (t.counted > 2*levelPackets || !c.exceeds(&t.before)) {
+	if share < leastPoliced || !even && (t.counted < judgedPackets || t.counted > 2*levelPackets || !c.exceeds(&t.before)) {
 		return 0
 	}
 	return max(1, rate(int64(t.delivered), time.Duration(t.seconds*float64(time.Second))))

@@ -18,6 +18,10 @@ const (
 	// A step is at least this many bits a second, so that calls which share a link come to equal shares.
 	leastStep = 4000
 
+	// Before those, a short burst asks at little cost whether the link is as narrow as it was.
+	burstStep   = 0.3
+	burstLength = 160 * time.Millisecond
+
 	// The first probe must outlast the burst that a token bucket lets through. Those after it find that empty.
 	firstProbe = 3 * time.Second
 	laterProbe = time.Second
@@ -46,10 +50,10 @@ type prober struct {
 	step   float64
 
 	// The probe under way:
-	on     bool
-	since  time.Duration
-	bytes  int64
-	length time.Duration
+	on, burst bool
+	since     time.Duration
+	bytes     int64
+	length    time.Duration
 }
 
 // reach returns the rate that may be tried on a link that has not been found full.
@@ -84,28 +88,31 @@ func (p *prober) overloaded(now time.Duration, capacity int) {
 	p.proven, p.former, p.next, p.step, p.on = capacity, capacity, now+p.pause, firstStep, false
 }
 
-// watch takes in the queue on a link with a known capacity.
-func (p *prober) watch(now, queue, jitter time.Duration) {
-	if queue < max(telltaleQueue, jitter) {
-		return
-	}
-	if p.on {
+// watch takes in a sample of a link with a known capacity.
+func (p *prober) watch(now time.Duration, s sample, jitter time.Duration) {
+	switch {
+	case p.on && p.burst && s.peak >= max(emptyQueue, jitter), p.on && s.queue >= max(telltaleQueue, jitter):
 		p.overloaded(now, p.former)
+	case s.queue >= max(telltaleQueue, jitter):
+		p.next = max(p.next, min(now+calmFor, p.failed+2*longestPause))
 	}
-	p.next = max(p.next, min(now+calmFor, p.failed+2*longestPause))
 }
 
 func (p *prober) stop() { p.on = false }
 
-// rate returns that of the probe of a link with a known capacity, or zero if none is due.
-func (p *prober) rate(now time.Duration, capacity int) int {
+// rate returns that of the probe of a link with a known capacity, or zero if none is due,
+// and when it must end if it is a burst. bursts says whether the sender can make one.
+func (p *prober) rate(now time.Duration, capacity int, bursts bool) (rate int, until time.Duration) {
 	if !p.on && now >= p.next {
-		p.on, p.since, p.bytes, p.length = true, now, 0, 0
+		p.on, p.burst, p.since, p.bytes, p.length = true, bursts && p.step == firstStep, now, 0, 0
 	}
-	if !p.on {
-		return 0
+	switch until = p.since + burstLength; {
+	case p.on && !p.burst:
+		return p.target(capacity), 0
+	case p.on && now < until:
+		return int((1 + burstStep) * float64(capacity)), until
 	}
-	return p.target(capacity)
+	return 0, 0
 }
 
 // carried takes in bytes of speech that were sent by a time, over a length of it.
@@ -117,7 +124,15 @@ func (p *prober) carried(sent, length time.Duration, bytes int) {
 
 // passed returns the capacity after a probe that has lasted with no overload, zero for a
 // link that no longer counts as full, or else the capacity that it was given.
-func (p *prober) passed(capacity int, filled bool) int {
+// sent is the time of the newest packet that has been reported on.
+func (p *prober) passed(sent time.Duration, capacity int, filled bool) int {
+	if p.on && p.burst {
+		// A burst that fell in a pause has shown nothing.
+		if sent > p.since+2*burstLength {
+			p.on, p.burst, p.since, p.bytes, p.length = p.length > burstLength, false, sent, 0, 0
+		}
+		return capacity
+	}
 	if !p.on || p.length < laterProbe || p.step == firstStep && p.length < firstProbe {
 		return capacity
 	}

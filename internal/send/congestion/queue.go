@@ -45,6 +45,7 @@ type sample struct {
 	sent time.Duration // when its newest packet was
 
 	queue, standing time.Duration
+	peak            time.Duration // the longest queue that two packets in a row met since the last sample
 	growing         bool
 
 	packets, lost, runs int // of late; the last are those of losses
@@ -136,6 +137,9 @@ func (m *queueMeter) sample(capacity int) (sample, bool) {
 		sent:     newest.sent,
 		queue:    max(0, m.least(0, min(m.count, presentPackets))-base),
 		standing: max(0, m.least(0, min(m.count, standingPackets))-base),
+	}
+	for i := 0; i < min(m.fresh, m.run-1); i++ {
+		s.peak = max(s.peak, m.least(i, 2)-base)
 	}
 	if n := m.spanning(rateWindow); n > 0 {
 		s.sending = rate(newest.bytes-m.back(n).bytes, newest.sent-m.back(n).sent)
