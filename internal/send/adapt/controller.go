@@ -248,7 +248,7 @@ func (c *Controller) problem(m *Means, rate int) Problem {
 
 // listen has a problem rated as people hear it.
 func (c *Controller) listen(p *Problem) {
-	p.Listener = listenerFor(p.Loss, p.PacketTime, c.channel.Profile)
+	p.Listener = listenerFor(p.Loss, &p.Means, c.channel.Profile)
 	if c.config.UseUtility || c.config.Utility != quality.Interactive {
 		p.Listener.DelayCost = nil
 	}

@@ -23,8 +23,11 @@ const (
 	concealedWell = 20 * time.Millisecond
 	gapExponent   = 0.8
 
-	// Opus's in-band copy still counts as this share of a loss, partly because soft frames have none.
-	inBandRoughness = 0.35
+	// Opus predicts each frame from the last, so a gap spoils about this many frames after it as well.
+	spoiltFrames = 1.6
+
+	// Its in-band copy is made to go on from, and counts as only this share of a loss.
+	inBandRoughness = 0.1
 )
 
 // A Listener rates a call by how its damage is heard. The paper's model has one curve for any
@@ -38,13 +41,16 @@ type Listener struct {
 	gapWeights [2 + MaxCopies]float64
 }
 
-// listenerFor returns the listener on a path, for packets of a length.
-func listenerFor(loss feedback.Gilbert, packetTime time.Duration, profile uint8) *Listener {
+// listenerFor returns the listener on a path, to a stream that is sent with those means.
+func listenerFor(loss feedback.Gilbert, m *Means, profile uint8) *Listener {
 	l := &Listener{DelayCost: delaycost.Profile(profile).Of}
 	// A gap goes on for one more frame if each stretch loses one more packet.
 	for i, goesOn := 1, 1-loss.Q; i < len(l.gapWeights); i, goesOn = i+1, goesOn*(1-loss.Q) {
-		gap := float64(packetTime) / max(1-goesOn, 1.0/feedback.LongestBurst)
+		gap := float64(m.PacketTime) / max(1-goesOn, 1.0/feedback.LongestBurst)
 		l.gapWeights[i] = math.Pow(max(1, gap/float64(concealedWell)), gapExponent)
+		if m.Ladder.Continuous {
+			l.gapWeights[i] += spoiltFrames
+		}
 	}
 	return l
 }
@@ -131,8 +137,9 @@ func ResendWait(c feedback.Channel, roundTrip, packetTime time.Duration) feedbac
 	p := Problem{
 		Means: Means{Ladder: Ladder{Rungs: []Rung{{Coding: Coding{Bitrate: 1}}}}, PacketTime: packetTime, Resend: true},
 		Loss:  c.Loss, Jitter: c.Jitter, Base: c.Base, Rate: math.MaxInt32 / 4, RoundTrip: roundTrip,
-		MinDelay: min(c.Wanted, limit), MaxDelay: limit, Listener: listenerFor(c.Loss, packetTime, c.Profile),
+		MinDelay: min(c.Wanted, limit), MaxDelay: limit,
 	}
+	p.Listener = listenerFor(c.Loss, &p.Means, c.Profile)
 	if plan := p.Solve(); plan.Resend {
 		return feedback.Wait{Kind: feedback.WaitAtLeast, Delay: plan.Delay, Resends: true}
 	}

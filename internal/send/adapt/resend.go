@@ -1,6 +1,7 @@
 package adapt
 
 import (
+	"math"
 	"time"
 
 	"github.com/voxkeel/voxkeel/internal/receive/nack"
@@ -14,6 +15,9 @@ const (
 	// A lost packet is sent this many times on average, for a path that loses no
 	// more: a request is repeated before the answer to the last can have come.
 	resentTimes = 1.5
+
+	// Requests share their slots and their budget, so however many there are, they are worth about this many independent ones.
+	usefulTries = 4
 
 	// Resending must earn this many points, so that a clean path does not wait for it.
 	resendPrice = 0.2
@@ -44,7 +48,12 @@ func (p *Problem) answerTime() time.Duration { return p.Jitter.Overdue() + p.Rou
 
 // triesAfter returns the chances for a frame whose redundancy, span packets later, was lost too.
 func (p *Problem) triesAfter(span int) tries {
-	return firstTry(p.Loss, max(1, int(p.answerTime()/p.PacketTime)-span))
+	first, passes := firstTry(p.Loss, max(1, int(p.answerTime()/p.PacketTime)-span)), 1-p.Loss.Loss()
+	most, sum := 1-math.Pow(1-passes*passes, usefulTries), 0.0
+	for i, chance := range first {
+		first[i], sum = min(chance, max(0, most-sum)), sum+chance
+	}
+	return first
 }
 
 // triesInTime returns the chance that the answer to each request is in time for a playout delay.
