@@ -136,12 +136,12 @@ func TestRelaysRepairBurstsByResendingAndThenReadAtOnce(t *testing.T) {
 		for _, side := range Sides {
 			r.speak(side, 0, pcmu, payloads)
 		}
-		r.run(time.Duration(len(payloads)+10) * frame)
+		r.run(time.Duration(len(payloads)) * frame)
 		for _, side := range Sides {
 			relay := r.relays[side]
-			// Only 90 % arrive by themselves.
-			if share, s := intact(payloads[250:], r.heard[side]), relay.Stats(side.Other()); share < 0.96 || (s.Resent > 0) != (loss > 0) || s.RedundancyBytes != 0 {
-				t.Errorf("at a loss of %v, %.3f of the payloads are heard as sent: %+v", loss, share, s)
+			s := relay.Stats(side.Other())
+			if share := s.Concealed.Seconds() / r.now.Seconds(); share > loss/3 || (s.Resent > 0) != (loss > 0) || s.RedundancyBytes != 0 {
+				t.Errorf("at a loss of %v, %.3f of the speech is concealed: %+v", loss, share, s)
 			}
 			if relay.CanWait(side.Other()) != (loss == 0) {
 				t.Errorf("at a loss of %v, the link's datagrams can wait: %t", loss, loss != 0)

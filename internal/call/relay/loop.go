@@ -119,8 +119,8 @@ const (
 	// Past the first share of its time it is about to be late, and under the second it has room.
 	busyShare, easyShare = 0.85, 0.7
 
-	// So many more calls may encode after an easy span: about 2 % of a core in GSM.
-	budgetStep = 8
+	// At least so many more calls may encode after an easy span: up to a tenth of a core in Opus.
+	budgetStep = 2
 )
 
 // A budget says how many of a loop's calls may encode audio for the link's sake.
@@ -142,7 +142,9 @@ func (b *budget) spent(at, busy time.Duration, calls int) {
 	if share := float64(b.busy) / float64(span); share > busyShare {
 		b.calls /= 2
 	} else if share < easyShare {
-		b.calls = min(b.calls, calls) + budgetStep
+		// Even if encoding were all of the load, so many more would not make the loop busy. They double at most.
+		b.calls = min(b.calls, calls)
+		b.calls += max(budgetStep, int(float64(b.calls)*(easyShare/max(share, easyShare/2)-1)))
 	}
 	b.since, b.busy = at+busy, 0
 }
