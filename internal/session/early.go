@@ -4,6 +4,9 @@ import (
 	"math"
 	"time"
 
+	"github.com/voxkeel/voxkeel/internal/receive"
+	"github.com/voxkeel/voxkeel/internal/send/congestion"
+
 	"github.com/voxkeel/voxkeel/internal/receive/nack"
 	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
 )
@@ -22,6 +25,15 @@ func (s *Session) hasten() {
 		wait.Kind == feedback.WaitAtLeast && (wait.Delay-s.asked.Delay).Abs() >= newWait) &&
 		s.sender.Config().Media.Voxkeel {
 		s.schedule.Hasten(s.lastReport + newWaitGap)
+	}
+}
+
+// follow shows the controller a Voxkeel peer's first packets of audio.
+func (s *Session) follow(p *receive.Packet) {
+	if config := s.sender.Config(); config.Media.Voxkeel && !p.Stored && !p.Resent && s.sender.Control.Link.Watching() {
+		if start, timed := s.receiver.Engine.Placed(); timed {
+			s.sender.Control.Incoming(congestion.Packet{Sent: start + p.Duration, Arrived: s.arrival, Bytes: s.size + config.Overhead, Fate: congestion.Delivered})
+		}
 	}
 }
 

@@ -47,6 +47,7 @@ type Session struct {
 	cname           string
 
 	asked               feedback.Wait // of the peer, in the last report
+	size                int           // likewise
 	arrival             time.Duration // of the packet being pushed
 	loss                float64       // likewise
 	lastReport          time.Duration
@@ -164,6 +165,7 @@ func (s *Session) Push(now time.Time, datagram []byte, mode receive.Mode) error 
 		return s.pushReport(now, at, datagram)
 	}
 	s.sender.Heard()
+	s.size = len(datagram)
 	s.arrival = at - s.sender.Clock.Behind(now) // a relay reads some packets a while after they came
 	return s.receiver.Push(now, datagram, mode)
 }
@@ -180,6 +182,7 @@ func (s *Session) placed(p receive.Packet) {
 	if p.Duration > 0 {
 		s.meter.arrived(&p)
 		s.packetTime = p.Duration
+		s.follow(&p)
 	}
 	// Audio on its own port may be overtaken by the goodbye (RFC 3550, section 6.2.1).
 	if len(p.Payload) > 0 && at-s.peerLeftAt >= send.SourceStopped {

@@ -168,6 +168,13 @@ func (c *Controller) Sending(now time.Duration) {
 	}
 }
 
+// Incoming takes in a packet of the peer's, as [congestion.Control.OnIncoming] does.
+func (c *Controller) Incoming(p congestion.Packet) {
+	if c.Link.OnIncoming(p) {
+		c.decide(p.Arrived)
+	}
+}
+
 // Pace takes in a packet of speech that an outage held up, of so many bytes with its headers. It returns
 // how long the next must wait for the link, which is no time on one that has not been found full.
 func (c *Controller) Pace(now time.Duration, bytes int) time.Duration {
@@ -320,9 +327,16 @@ func (c *Controller) decide(now time.Duration) {
 	}
 	p = c.problem(c.means, rates.Steady)
 	c.plan, c.decided = kept, now
-	c.wanted = p.delayed(p.MinDelay)-c.config.Ladder.highest().Impairment-kept.Utility > wantedGain || c.means != &c.config.Means
+	c.wanted = c.fallsShort(&p)
 	c.setRates(now, &p)
 	c.ask(&p)
+}
+
+// fallsShort reports whether the plan would sound better at a higher rate.
+func (c *Controller) fallsShort(p *Problem) bool {
+	best := c.config.Ladder.highest().Impairment
+	return c.means != &c.config.Means || p.Ladder.Impairment(c.plan.Primary.Bitrate)-best > wantedGain ||
+		p.Loss.P > 0 && p.delayed(p.MinDelay)-best-c.plan.Utility > wantedGain
 }
 
 // solveWithin returns the best plan with one of the means.

@@ -38,15 +38,18 @@ type Listener struct {
 
 	// By how many stretches of consecutive packets carry a frame: how many lost frames of 20 ms,
 	// each on its own, do as much harm as 20 ms of the gaps that are left.
-	gapWeights [2 + MaxCopies]float64
+	gapWeights [2 + MaxCopies]float64 // the first is for a rough copy, which leaves no gap
 }
 
 // listenerFor returns the listener on a path, to a stream that is sent with those means.
 func listenerFor(loss feedback.Gilbert, m *Means, profile uint8) *Listener {
 	l := &Listener{DelayCost: delaycost.Profile(profile).Of}
 	// A gap goes on for one more frame if each stretch loses one more packet.
-	for i, goesOn := 1, 1-loss.Q; i < len(l.gapWeights); i, goesOn = i+1, goesOn*(1-loss.Q) {
-		gap := float64(m.PacketTime) / max(1-goesOn, 1.0/feedback.LongestBurst)
+	for i, goesOn := 0, 1.0; i < len(l.gapWeights); i, goesOn = i+1, goesOn*(1-loss.Q) {
+		gap := float64(m.PacketTime)
+		if i > 0 {
+			gap /= max(1-goesOn, 1.0/feedback.LongestBurst)
+		}
 		l.gapWeights[i] = math.Pow(max(1, gap/float64(concealedWell)), gapExponent)
 		if m.Ladder.Continuous {
 			l.gapWeights[i] += spoiltFrames
@@ -56,12 +59,13 @@ func listenerFor(loss feedback.Gilbert, m *Means, profile uint8) *Listener {
 }
 
 // lossCost returns the points that the loss of a share of the frames takes, when each was sent at a set of offsets.
-func (l *Listener) lossCost(share float64, sent offsets) float64 {
-	if share <= 0 {
+// A further share, which is counted in lost frames, is rough copies.
+func (l *Listener) lossCost(share, rough float64, sent offsets) float64 {
+	if share = max(0, share); share+rough <= 0 {
 		return 0
 	}
 	stretches := bits.OnesCount8(uint8(sent &^ (sent << 1)))
-	return percentCost * math.Exp(lossExponent*math.Log(100*share*l.gapWeights[stretches]))
+	return percentCost * math.Exp(lossExponent*math.Log(100*(share*l.gapWeights[stretches]+rough*l.gapWeights[0])))
 }
 
 // MeasuredLadder returns that of Opus with any rate from least to most, as it is heard.
@@ -116,7 +120,7 @@ func (s *solver) tryHeard(set offsets, budget int, played, utility float64) {
 				scheme.Copies[i].Coding = primary.Coding
 			}
 		}
-		s.offer(scheme, played, s.worth(s.delayed, 1-played+rough, set)-s.price(float64(n), s.resend)-primary.Impairment)
+		s.offer(scheme, played, s.delayed-s.Listener.lossCost(1-played, rough, set)-s.price(float64(n), s.resend)-primary.Impairment)
 	}
 	even := s.Ladder.within(budget / (1 + n))
 	if try(even, even, n); even == s.Ladder.highest() {

@@ -133,9 +133,9 @@ func (p *Problem) onTime(delay time.Duration) (f byLag) {
 // that of its delay alone. P1 to P3 average the utility over the frames that
 // are played, so a lost one is worth nothing; P4 and P5 do not. Where kinds
 // compete, all are rated in the first way.
-func (p *Problem) worth(delayed, residual float64, sent offsets) float64 {
+func (p *Problem) worth(delayed, residual, rough float64, sent offsets) float64 {
 	if p.Listener != nil {
-		return delayed - p.Listener.lossCost(residual, sent)
+		return delayed - p.Listener.lossCost(residual, rough, sent)
 	}
 	u := delayed + quality.EchoFree.Rate(0, 0, residual) - bestUtility
 	if p.parityOnly() {
@@ -202,6 +202,6 @@ func (p *Problem) Evaluate(s Scheme, delay time.Duration) Plan {
 	if p.parityOnly() || p.Listener != nil {
 		impairment = impairments[0]
 	}
-	utility := p.worth(p.delayed(delay), 1-played+rough, sent) - impairment - p.price(copies, s.Resend)
+	utility := p.worth(p.delayed(delay), 1-played, rough, sent) - impairment - p.price(copies, s.Resend)
 	return Plan{Scheme: s, Delay: delay, Residual: max(0, 1-played), Utility: utility}
 }

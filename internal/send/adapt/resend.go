@@ -17,7 +17,7 @@ const (
 	resentTimes = 1.5
 
 	// Requests share their slots and their budget, so however many there are, they are worth about this many independent ones.
-	usefulTries = 4
+	usefulTries = 3
 
 	// Resending must earn this many points, so that a clean path does not wait for it.
 	resendPrice = 0.2

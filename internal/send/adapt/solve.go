@@ -187,7 +187,7 @@ func (s *solver) tryCopies(set offsets) {
 	}
 	resent := (1 - s.played[set]) * s.resent[span]
 	played := s.played[set] + resent
-	utility := s.worth(s.delayed, 1-played, set) - s.price(float64(copies), s.resend)
+	utility := s.worth(s.delayed, 1-played, 0, set) - s.price(float64(copies), s.resend)
 	if s.Listener != nil {
 		s.tryHeard(set, budget, played, utility)
 		return
@@ -262,7 +262,7 @@ func (s *solver) tryCode(c *code) {
 		impairment *= played
 	}
 	s.offer(Scheme{Primary: c.rung.Coding, N: c.n, K: c.k}, played,
-		s.worth(s.delayed, 1-played, 1)-impairment-s.price(float64(c.n-c.k)/float64(c.k), s.resend))
+		s.worth(s.delayed, 1-played, 0, 1)-impairment-s.price(float64(c.n-c.k)/float64(c.k), s.resend))
 }
 
 func (s *solver) tryInBand() {

@@ -74,17 +74,19 @@ type Report struct {
 
 // A Control follows one stream. It must be configured before use.
 type Control struct {
-	config     Config
-	limiter    limiter
-	link       link
-	queue      queueMeter
-	loss, calm lossMeter // with any queue but the call's own, and with none
-	policer    policerTest
-	tally      tally
-	reports    reportLoad
-	shortest   window.Min // of the round trips
-	detailed   bool       // the peer reports each packet
-	roundTrip  time.Duration
+	config      Config
+	limiter     limiter
+	link        link
+	queue       queueMeter
+	loss, calm  lossMeter // with any queue but the call's own, and with none
+	policer     policerTest
+	tally       tally
+	wayBack     wayBack
+	reports     reportLoad
+	shortest    window.Min // of the round trips
+	detailed    bool       // the peer reports each packet
+	roundTrip   time.Duration
+	tripDrained uint8 // the link's count when that last began afresh
 
 	progress time.Duration
 	sampled  time.Duration // when the newest packet that has been reported on was sent
@@ -99,7 +101,10 @@ func New() *Control { return &Control{limiter: newLimiter(), shortest: window.Ne
 
 // Configure sets or changes the limits. What is known of the link stays.
 func (c *Control) Configure(config Config) {
-	c.config, c.link.plain, c.link.clear = config, config.Plain, config.Clear
+	c.config, c.link.plain, c.link.clear, c.link.trusted = config, config.Plain, config.Clear, config.Clear
+	if config.Fixed {
+		c.link.trusted = config.Plain
+	}
 	c.limiter.floor, c.limiter.least, c.limiter.clear, c.limiter.ceiling = config.Floor, config.Least, config.Clear, config.Ceiling
 	c.limiter.set(c.limiter.allowed)
 }
@@ -250,7 +255,7 @@ func (c *Control) OnPackets(now time.Duration, packets []Packet) {
 	for _, p := range packets {
 		c.queue.add(p)
 	}
-	if s, fresh := c.queue.sample(l.capacity); fresh {
+	if s, fresh := c.queue.sample(l.capacity, l.cutAt); fresh {
 		c.observe(now, s, c.calm.settled.share())
 	}
 	// What a queue of the call's own making drops says nothing of the path.
@@ -294,6 +299,10 @@ func (c *Control) OnReport(now time.Duration, r Report) bool {
 func (c *Control) OnRoundTrip(now, trip time.Duration) {
 	if trip > 0 {
 		c.shortest.Add(now, trip)
+		// A round trip that was measured in the call's own queue is forgotten with it.
+		if c.tripDrained != c.link.drained && trip < c.roundTrip {
+			c.roundTrip, c.tripDrained = trip, c.link.drained
+		}
 		// Reports are too rare for RFC 5348's gain of a tenth.
 		c.roundTrip += (trip - cmp.Or(c.roundTrip, trip)) / 4
 		c.roundTrip = cmp.Or(c.roundTrip, trip)

@@ -50,10 +50,12 @@ const (
 // stands. If not, they are other flows' or the path's own, and the cut is undone.
 type link struct {
 	plain, clear int // as in the config
+	trusted      int // the least rate that costs the listener little
 
 	capacity int           // bits a second, or zero if it has carried all that it was given
 	carried  time.Duration // for how long it has carried the codec with no queue
 	queue    time.Duration
+	cutAt    time.Duration
 	shared   bool // its queue is other flows'
 	prober   prober
 	drained  uint8
@@ -64,13 +66,14 @@ type link struct {
 
 // A trial is a cut of the rate whose effect is not yet known. The zero value is none.
 type trial struct {
-	on     bool
-	since  time.Duration // packets that were sent before this cannot show it
-	peak   time.Duration // of the queue
-	loss   float64       // that a policer caused; zero for a queue
-	served int           // at the first cut
-	deeper int           // cuts so far
-	spared int           // the rate that the cut leaves in any case, or zero
+	on      bool
+	since   time.Duration // packets that were sent before this cannot show it
+	peak    time.Duration // of the queue
+	loss    float64       // that a policer caused; zero for a queue
+	served  int           // at the first cut
+	deeper  int           // cuts so far
+	guessed bool          // no report has shown the queue yet
+	spared  int           // the rate that the cut leaves in any case, or zero
 
 	// What to go back to.
 	capacity int
@@ -127,7 +130,7 @@ func (l *link) spared(s sample, overflows bool) int {
 	case overflows:
 		return 0
 	case l.carried >= trustedAfter && (s.queue < trustedQueue || slow && s.queue < bloatedQueue):
-		return l.plain
+		return l.trusted
 	case l.shared: // delay alone would starve the call beside TCP
 		return l.clear
 	}
@@ -139,6 +142,7 @@ func (l *link) cut(now time.Duration, capacity int, queue time.Duration, loss fl
 		l.trial = trial{on: true, served: capacity, capacity: l.capacity, prober: l.prober}
 		l.prober.overloaded(now, capacity)
 	}
+	l.cutAt = now
 	l.capacity, l.trial.since, l.trial.peak, l.trial.loss = max(1, capacity), now, queue, loss
 }
 
@@ -148,9 +152,12 @@ func (l *link) judgeQueue(now time.Duration, s sample, overflows bool) {
 	if t.spared > 0 && (s.served > 0 || overflows) && l.spared(s, overflows) == 0 {
 		t.spared, t.since, elapsed = 0, now, 0
 	}
+	if t.guessed = t.guessed && max(s.queue, s.peak) < fullQueue; t.guessed && elapsed < 0 {
+		return
+	}
 	drained := s.queue <= emptyQueue && !s.growing && (elapsed > 0 || t.peak > 2*emptyQueue)
 	switch {
-	case float64(s.served) > stallSpeed*float64(max(t.served, l.capacity)), drained && t.spared > l.capacity:
+	case float64(s.served) > stallSpeed*float64(max(t.served, l.capacity)) && s.served > t.prober.using, drained && t.spared > l.capacity, t.guessed:
 		l.undo()
 	case drained:
 		l.confirm()

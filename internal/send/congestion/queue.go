@@ -125,7 +125,8 @@ func (m *queueMeter) wait() time.Duration {
 
 // sample returns what the packets so far show, and false if none is new. The
 // time that a packet itself takes on a link of a known capacity is no queue.
-func (m *queueMeter) sample(capacity int) (sample, bool) {
+// Losses count only among the packets that were sent after a time.
+func (m *queueMeter) sample(capacity int, since time.Duration) (sample, bool) {
 	if m.fresh == 0 {
 		return sample{}, false
 	}
@@ -155,7 +156,7 @@ func (m *queueMeter) sample(capacity int) (sample, bool) {
 	if n > 0 {
 		s.offered = rate(m.back(from).bytes-m.back(from+n).bytes, m.back(from).sent-m.back(from+n).sent)
 	}
-	for i := 0; i+1 < m.run && s.packets < lossPackets; i++ {
+	for i := 0; i+1 < m.run && s.packets < lossPackets && m.back(i+1).sent >= since; i++ {
 		missing := m.back(i).number - m.back(i+1).number - 1
 		s.packets, s.lost, s.runs = s.packets+1+missing, s.lost+missing, s.runs+min(missing, 1)
 	}
