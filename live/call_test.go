@@ -263,13 +263,14 @@ func TestAnEventSaysThatTheCircuitBreakerHasStoppedTheAudio(t *testing.T) {
 	memnet.Run(t, func(t *testing.T, _ *memnet.Network) {
 		a, b := connect(t, loopback, func(_ int, config *live.Config) { config.Session.Sender.Media = voxkeel.Media{RapidFeedback: true} })
 		go func() {
-			for pcm := make([]int16, 160); a.Write(pcm) == nil; {
+			for err := error(nil); err == nil; {
+				err = a.Write(make([]int16, 160))
 			}
 		}()
 		until(t, "the peer has reported", func() bool { return !a.Stats().Sender.LastReport.IsZero() })
 		_ = b.Close()
 		silent := time.Now()
-		if event := receive(t, a.Events()); event.Kind != live.EventStopped || event.Time.Sub(silent) < 15*time.Second || !a.Stats().Sender.Stopped {
+		if event := receive(t, a.Events()); event.Kind != live.EventStopped || event.Time.Sub(silent).Round(time.Second) != 15*time.Second || !a.Stats().Sender.Stopped {
 			t.Errorf("%v after the peer has gone, there is %+v", event.Time.Sub(silent), event)
 		}
 		sent := a.Stats().Sender.PacketsSent

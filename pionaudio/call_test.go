@@ -78,6 +78,26 @@ func TestRedundancyRepairsLoss(t *testing.T) {
 	}
 }
 
+func TestATrackAnswersPionsNACKsIfTheyAreNegotiated(t *testing.T) {
+	for _, negotiated := range []bool{true, false} {
+		synctest.Test(t, func(t *testing.T) {
+			c := dial(t, func(engine *webrtc.MediaEngine) error {
+				err := only(0, webrtc.MimeTypePCMU, 8000, "")(engine)
+				if negotiated {
+					engine.RegisterFeedback(webrtc.RTCPFeedback{Type: "nack"}, webrtc.RTPCodecTypeAudio)
+				}
+				return err
+			}, voxkeel.SenderConfig{}, voxkeel.ReceiverConfig{MinDelay: 300 * time.Millisecond})
+			c.lossPercent.Store(10)
+			_, stats := c.talk(t, reading(4), speech.Rate)
+			// Of 200 packets, about 20 are dropped.
+			if resent := c.track.Stats().PacketsResent; (resent >= 10) != negotiated || (stats.PacketsLost < 5) != negotiated {
+				t.Errorf("negotiated %t: %d packets are resent, and %d stay lost", negotiated, resent, stats.PacketsLost)
+			}
+		})
+	}
+}
+
 func TestCloseEndsReadAndLeavesTheConnection(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		c := dial(t, pionaudio.RegisterCodecs, voxkeel.SenderConfig{}, voxkeel.ReceiverConfig{})
