@@ -12,13 +12,19 @@ import (
 type Coding struct {
 	codec quality.Codec // as of the last packet
 	opus  *opusStream   // nil for a codec of one rate
+
+	// Its decoder predicts from the packets before, so a gap spoils what follows.
+	predictive bool
 }
 
 // NewCoding returns the coding of a codec. One that is not known is rated as G.711.
 func NewCoding(info codec.Info) Coding {
 	c := Coding{codec: Codec(info.Name)}
-	if strings.EqualFold(info.Name, "opus") {
-		c.opus = new(opusStream)
+	switch strings.ToUpper(info.Name) {
+	case "OPUS":
+		c.opus, c.predictive = new(opusStream), true
+	case "G722", "GSM":
+		c.predictive = true
 	}
 	return c
 }
@@ -52,10 +58,14 @@ func (g *Grader) Play(c *Coding, p Packet) {
 
 // copyLoss returns the share of a loss that a copy in this coding counts as.
 func (c *Coding) copyLoss(p Packet, stream *Coding) float64 {
-	if c.opus != nil {
+	switch {
+	case c != stream && stream.predictive:
+		return 1 // the stream's decoder has missed the packet all the same
+	case c.opus != nil:
 		return c.opus.copyLoss(p, stream.codec.Impairment)
+	default:
+		return CopyLoss(c.codec.Impairment, stream.codec.Impairment)
 	}
-	return CopyLoss(c.codec.Impairment, stream.codec.Impairment)
 }
 
 // Coded is how well a stretch of played speech was coded. The zero value has none.

@@ -97,6 +97,15 @@ func TestAnotherCodecCountsAsAStreamOrAsCopies(t *testing.T) {
 	}
 }
 
+func TestACopyInAnotherCodecIsALossToADecoderThatPredicts(t *testing.T) {
+	var g Grader
+	g.Play(coding("G722"), Packet{Duration: 900 * ms})
+	g.Play(coding("GSM"), Packet{Duration: 100 * ms, Copy: true})
+	if got, want := g.Codec().Impairment, 95*10/(10+Codec("G722").LossRobustness); !near(got, want) {
+		t.Errorf("a tenth in copies takes %.1f, want %.1f", got, want)
+	}
+}
+
 func TestEveryCodecIsOnTheNarrowbandScale(t *testing.T) {
 	for _, name := range []string{"PCMU", "G722", "opus", "AMR-WB", "L16", "unknown"} {
 		if c := Codec(name); c.Wideband || c.Impairment != 0 || c.LossRobustness <= 0 {
