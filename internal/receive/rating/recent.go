@@ -18,8 +18,14 @@ const (
 	usualGap, silentGap = 30 * time.Millisecond, 200 * time.Millisecond
 	gapExponent         = 0.4
 
+	// A gap that goes on past this is heard as one break, and the rest counts as no more than its length.
+	breakGap = 400 * time.Millisecond
+
 	// What dropping speech, and adding or removing time by scaling it, count as in lost speech of that length.
 	droppedWeight, scaledWeight = 4, 2
+
+	// Speech that is scaled throughout, as when a backlog is played, keeps every word. It counts as this much loss at most.
+	mostScaledLoss = 0.1
 )
 
 // A Step is what playout has done since the step before.
@@ -34,7 +40,7 @@ type Step struct {
 // Recent follows about the last 10 s of what a listener has heard. The zero value has heard nothing.
 type Recent struct {
 	played, missed, dropped float64 // in nanoseconds
-	gaps, edits             float64 // the same, weighted by how much they hurt
+	gaps, scaled            float64 // as the length of random loss that would hurt as much
 	coded                   Coded
 }
 
@@ -42,9 +48,10 @@ type Recent struct {
 func (r *Recent) Add(s Step) {
 	keep := math.Exp(-float64(s.Played+s.Missed+s.Dropped) / float64(ratedSpeech))
 	r.played, r.missed, r.dropped = keep*r.played+float64(s.Played), keep*r.missed+float64(s.Missed), keep*r.dropped+float64(s.Dropped)
-	r.gaps, r.edits = keep*r.gaps, keep*r.edits+float64(droppedWeight*s.Dropped+scaledWeight*s.Scaled)
+	r.gaps, r.scaled = keep*r.gaps, min(keep*r.scaled+scaledWeight*float64(s.Scaled), mostScaledLoss*r.played)
 	if s.Missed > 0 {
-		r.gaps += float64(s.Missed) * math.Pow(float64(min(s.Missed, silentGap))/float64(usualGap), gapExponent)
+		start := min(s.Missed, breakGap)
+		r.gaps += float64(start)*math.Pow(float64(min(start, silentGap))/float64(usualGap), gapExponent) + float64(s.Missed-start)
 	}
 	r.coded.Add(keep, s.Coded)
 }
@@ -53,8 +60,8 @@ func (r *Recent) Add(s Step) {
 // missed. The length of the gaps is in its codec's robustness, and all else in the codec's impairment.
 func (r *Recent) Call(delay time.Duration) quality.Call {
 	c := quality.Call{Delay: delay, Codec: r.coded.Codec(), BurstRatio: 1}
-	if r.edits > 0 && r.played > 0 {
-		c.Codec.Impairment = quality.Call{Codec: c.Codec, Loss: r.edits / (r.played + r.missed + r.dropped)}.EquipmentImpairment()
+	if edits := droppedWeight*r.dropped + r.scaled; edits > 0 {
+		c.Codec.Impairment = quality.Call{Codec: c.Codec, Loss: edits / (r.played + r.missed + r.dropped)}.EquipmentImpairment()
 	}
 	if r.missed > 0 && r.gaps > 0 {
 		c.Loss = r.missed / (r.played + r.missed)

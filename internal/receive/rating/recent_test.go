@@ -42,6 +42,14 @@ func TestLongGapsAndDroppedSpeechHurtMoreThanShortGaps(t *testing.T) {
 	}
 }
 
+func TestCatchingUpIsBetterThanDropping(t *testing.T) {
+	scaled, dropped := hear(new(Recent), 20*ms, Step{Scaled: 5 * ms}).Call(0).R(), hear(new(Recent), 20*ms, Step{Dropped: 5 * ms}).Call(0).R()
+	// G.109 does not recommend a call below 50.
+	if scaled < 50 || dropped >= 50 {
+		t.Errorf("R is %.1f a quarter faster, and %.1f with as much dropped", scaled, dropped)
+	}
+}
+
 func TestOldFaultsFade(t *testing.T) {
 	r := hear(new(Recent), 100*ms, Step{Missed: 100 * ms, Dropped: 20 * ms, Scaled: 20 * ms})
 	if bad, mended := r.Call(0).R(), hear(r, time.Minute, Step{}).Call(0).R(); bad > 30 || mended < 90 {
