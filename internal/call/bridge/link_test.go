@@ -170,3 +170,21 @@ func TestAPhoneIsSentAPacketAgainOnlyIfItAgreedToNACKs(t *testing.T) {
 		}
 	}
 }
+
+// The breaker waits for three reporting intervals of 5 s (RFC 8083, section 4.1). Many phones never report.
+func TestOnlyAPhoneThatHasReportedIsGivenUpWhenItFallsSilent(t *testing.T) {
+	for _, reports := range []bool{true, false} {
+		r := pair(t, sim.Model{}, 0, pcmu)
+		r.speak(Caller, 0, pcmu, encode(pcmu, reading(pcmu))[:900])
+		r.run(time.Second)
+		if last := r.heard[Callee][len(r.heard[Callee])-1]; reports {
+			report := rtcp.ReceiverReport{SSRC: 7, Reports: []rtcp.ReceptionReport{{SSRC: last.SSRC, LastSequenceNumber: uint32(last.SequenceNumber)}}}
+			r.relays[1].Receive(epoch.Add(r.now), Callee, must(report.Marshal()), elsewhere)
+		}
+		r.run(18 * time.Second)
+		want := map[bool]time.Duration{true: 16 * time.Second, false: 18 * time.Second}[reports]
+		if last := r.heard[Callee][len(r.heard[Callee])-1].at; last.Round(time.Second) != want || r.relays[1].Stats(Callee).Stopped != reports {
+			t.Errorf("with a report %t, the last packet is sent at %v", reports, last)
+		}
+	}
+}

@@ -14,7 +14,7 @@ import (
 	"github.com/voxkeel/voxkeel/playout"
 )
 
-// A phone is sent its stream whatever its reports say. This rate is above any codec's.
+// A phone's rate is not capped, as this is above any codec's. Its reports can only lower the rate of Opus, or trip the circuit breaker.
 const phoneRate = 2_000_000
 
 // A port is the leg to one peer, and the way on of the audio that comes from it.
@@ -91,7 +91,7 @@ func (p *port) media(link bool) voxkeel.Media {
 func (p *port) start(now time.Time, terms leg.Terms, link bool) error {
 	config := p.bridge.config.Session()
 	if !link {
-		config.Sender = voxkeel.SenderConfig{MinRate: phoneRate, Seed: config.Sender.Seed}
+		config.Sender = voxkeel.SenderConfig{MaxRate: phoneRate, Seed: config.Sender.Seed}
 	}
 	config.Sender.SampleRate, config.Sender.SendSilence = terms.Media.Send[0].Codec.Info().SampleRate, true
 	config.Receiver.SampleRate, config.Receiver.OnDigit = 0, p.keyUp
