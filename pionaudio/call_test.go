@@ -20,9 +20,9 @@ func reading(seconds int) []int16 { return speech.Sample()[:seconds*speech.Rate]
 func TestEachCodecCarriesSpeech(t *testing.T) {
 	for name, register := range map[string]func(*webrtc.MediaEngine) error{
 		"opus": (*webrtc.MediaEngine).RegisterDefaultCodecs,
-		"G722": only(9, webrtc.MimeTypeG722, 8000, ""),
-		"PCMU": only(0, webrtc.MimeTypePCMU, 8000, ""),
-		"PCMA": only(101, webrtc.MimeTypePCMA, 8000, ""),
+		"G722": only(9, webrtc.MimeTypeG722),
+		"PCMU": only(0, webrtc.MimeTypePCMU),
+		"PCMA": only(101, webrtc.MimeTypePCMA),
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
@@ -82,7 +82,7 @@ func TestATrackAnswersPionsNACKsIfTheyAreNegotiated(t *testing.T) {
 	for _, negotiated := range []bool{true, false} {
 		synctest.Test(t, func(t *testing.T) {
 			c := dial(t, func(engine *webrtc.MediaEngine) error {
-				err := only(0, webrtc.MimeTypePCMU, 8000, "")(engine)
+				err := only(0, webrtc.MimeTypePCMU)(engine)
 				if negotiated {
 					engine.RegisterFeedback(webrtc.RTCPFeedback{Type: "nack"}, webrtc.RTPCodecTypeAudio)
 				}

@@ -146,10 +146,10 @@ func (c *call) talk(t *testing.T, spoken []int16, rate int) (heard []int16, stat
 	}
 }
 
-// only registers one codec.
-func only(payloadType webrtc.PayloadType, mime string, clockRate uint32, parameters string) func(*webrtc.MediaEngine) error {
+// only registers one codec with a clock of 8 kHz.
+func only(payloadType webrtc.PayloadType, mime string) func(*webrtc.MediaEngine) error {
 	return func(engine *webrtc.MediaEngine) error {
-		capability := webrtc.RTPCodecCapability{MimeType: mime, ClockRate: clockRate, SDPFmtpLine: parameters}
+		capability := webrtc.RTPCodecCapability{MimeType: mime, ClockRate: 8000}
 		return engine.RegisterCodec(webrtc.RTPCodecParameters{RTPCodecCapability: capability, PayloadType: payloadType}, webrtc.RTPCodecTypeAudio)
 	}
 }
