@@ -105,7 +105,7 @@ type Controller struct {
 	wanted           bool // a higher rate
 	wait             feedback.Wait
 	changed, decided time.Duration
-	probeUntil       time.Duration // zero unless a probe must end by itself
+	ratesUntil       time.Duration // zero unless the rates end by themselves
 	backlogUntil     time.Duration // zero unless a backlog is being sent
 	repacked         time.Duration // when the packet time last changed
 	unbeaten         time.Duration // when no scheme last had a lead over the one in force
@@ -163,7 +163,7 @@ func (c *Controller) Sending(now time.Duration) {
 		c.Link.SetBacklog(false)
 		c.decide(now)
 	}
-	if c.Link.Sending(now, c.config.Voxkeel) || c.probeUntil > 0 && now >= c.probeUntil {
+	if c.Link.Sending(now, c.config.Voxkeel) || c.ratesUntil > 0 && now >= c.ratesUntil {
 		c.decide(now)
 	}
 }
@@ -357,7 +357,7 @@ func (c *Controller) labelled(plan Plan, m *Means) Plan {
 func (c *Controller) setRates(now time.Duration, p *Problem) {
 	rates := c.Link.Rates(now, c.wanted)
 	probe := rates.Probe
-	c.probeUntil = rates.Until
+	c.ratesUntil = rates.Until
 	c.rates = Rates{Limit: max(rates.Drain, min(c.Cost(), rates.Tolerated))}
 	if missing := probe - c.Cost() - c.means.rateOf(fec.BlockOverhead); missing > 0 {
 		c.rates.Probe, c.rates.Coding = probe, p.Ladder.within(min(missing, c.plan.Primary.Bitrate)).Coding

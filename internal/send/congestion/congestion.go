@@ -138,7 +138,7 @@ type Rates struct {
 	Tolerated int // for a plan that is in force; the link's rate is not known to the last few per cent
 	Drain     int // while a queue is being drained; otherwise the same as Steady
 
-	// Probe, unless zero, is a rate to fill up to with redundancy. Until, unless zero, is when to stop.
+	// Probe, unless zero, is a rate to fill up to with redundancy. Until, unless zero, is when these rates end.
 	Probe int
 	Until time.Duration
 }
@@ -342,7 +342,7 @@ func (c *Control) observe(now time.Duration, s sample, pathLoss float64) {
 	c.shows = l.shared || c.queued > shownAbove || c.shows && c.queued > goneBelow
 	switch {
 	case l.capacity > 0 && !l.shared:
-		l.prober.watch(now, s, c.queue.jitter)
+		l.prober.watch(now, s)
 	case l.capacity == 0 && !s.growing && (s.queue < fullQueue || c.shows && s.served >= int(toleratedShare*float64(s.offered))):
 		l.prober.proven = max(l.prober.proven, s.sending)
 	}

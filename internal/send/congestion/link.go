@@ -11,6 +11,9 @@ const (
 	overflowLoss = 0.08
 	overflowRuns = 3
 
+	// Loss that the deepest cut has not cured after this long is other flows' doing. The call then takes its share by the TCP equation.
+	incurableAfter = 6 * time.Second
+
 	// The call takes this share of a link's rate. The rest is for packets that vary, and for the
 	// queue to drain by. A plan that is in force stays up to the second share.
 	linkShare      = 0.94
@@ -31,6 +34,9 @@ const (
 
 	// A queue that drains this many times faster than the link's rate was a stall's.
 	stallSpeed = 1.5
+
+	// A path that has stalled is allowed such a queue again, and half as much more, up to this.
+	longestStall = time.Second
 
 	// A link that has carried the codec for this long is trusted to go on, up to this much queue, or the
 	// second if that grows slowly. Mobile links slow down for a moment all the time, and an upload
@@ -56,7 +62,8 @@ type link struct {
 	carried  time.Duration // for how long it has carried the codec with no queue
 	queue    time.Duration
 	cutAt    time.Duration
-	shared   bool // its queue is other flows'
+	stall    time.Duration // the longest queue that has turned out to be a stall's
+	shared   bool          // its queue is other flows'
 	prober   prober
 	drained  uint8
 
@@ -72,8 +79,9 @@ type trial struct {
 	loss    float64       // that a policer caused; zero for a queue
 	served  int           // at the first cut
 	deeper  int           // cuts so far
-	guessed bool          // no report has shown the queue yet
-	spared  int           // the rate that the cut leaves in any case, or zero
+	began   time.Duration
+	guessed bool // no report has shown the queue yet
+	spared  int  // the rate that the cut leaves in any case, or zero
 
 	// What to go back to.
 	capacity int
@@ -100,11 +108,12 @@ func (l *link) drainShare() float64 {
 	return share
 }
 
-// observe takes in a sample. pathLoss is the share that the path is known to lose by itself.
+// observe takes in a sample. pathLoss is the share that the path has lost with no queue in sight.
 func (l *link) observe(now time.Duration, s sample, pathLoss float64) {
 	l.queue, l.shared = s.queue, l.shared && s.standing >= emptyQueue
 	excess := float64(s.lost)/float64(max(1, s.packets)) - pathLoss
-	overflows := s.standing >= emptyQueue && s.runs >= overflowRuns && excess >= overflowLoss
+	overflows := s.standing >= max(emptyQueue, s.jitter*3/4) && now >= l.lossRest.until &&
+		s.runs >= overflowRuns && excess >= overflowLoss
 	if overflows && (s.served == 0 || s.served > int(clearlyLess*float64(s.offered))) {
 		// Among many flows, packets keep their pace and only the loss tells the share.
 		s.served = int((1 - excess) * float64(max(s.offered, s.sending)))
@@ -129,7 +138,7 @@ func (l *link) spared(s sample, overflows bool) int {
 	switch {
 	case overflows:
 		return 0
-	case l.carried >= trustedAfter && (s.queue < trustedQueue || slow && s.queue < bloatedQueue):
+	case l.carried >= trustedAfter && (s.queue < max(trustedQueue, l.stall*3/2) || slow && s.queue < bloatedQueue):
 		return l.trusted
 	case l.shared: // delay alone would starve the call beside TCP
 		return l.clear
@@ -139,7 +148,7 @@ func (l *link) spared(s sample, overflows bool) int {
 
 func (l *link) cut(now time.Duration, capacity int, queue time.Duration, loss float64) {
 	if !l.trial.on {
-		l.trial = trial{on: true, served: capacity, capacity: l.capacity, prober: l.prober}
+		l.trial = trial{on: true, began: now, served: capacity, capacity: l.capacity, prober: l.prober}
 		l.prober.overloaded(now, capacity)
 	}
 	l.cutAt = now
@@ -158,9 +167,17 @@ func (l *link) judgeQueue(now time.Duration, s sample, overflows bool) {
 	drained := s.queue <= emptyQueue && !s.growing && (elapsed > 0 || t.peak > 2*emptyQueue)
 	switch {
 	case float64(s.served) > stallSpeed*float64(max(t.served, l.capacity)) && s.served > t.prober.using, drained && t.spared > l.capacity, t.guessed:
+		if !t.guessed {
+			l.stall = max(l.stall, min(t.peak, longestStall))
+		}
 		l.undo()
 	case drained:
 		l.confirm()
+	case overflows && now-t.began > incurableAfter:
+		l.undo()
+		l.shared = true
+		l.lossRest.begin(now)
+		l.queueRest.begin(now)
 	case elapsed < rateWindow:
 		// These were sent at the old rate, and tell the link's better than the first few did.
 		if t.peak = max(t.peak, s.queue); s.served > 0 && t.deeper == 0 {
@@ -169,7 +186,7 @@ func (l *link) judgeQueue(now time.Duration, s sample, overflows bool) {
 		}
 	case s.served > 0 && float64(s.served) < clearlyLess*float64(min(s.sending, s.offered)) && s.served < l.capacity && (elapsed >= trialTime || !overflows):
 		l.cut(now, s.served, s.queue, 0)
-	case s.queue <= t.peak*3/4:
+	case s.queue <= t.peak*3/4 && !overflows:
 		if t.since, t.peak = s.sent-rateWindow, s.queue; float64(s.sending) < clearlyLess*float64(s.served) && s.served > l.capacity*3/4 {
 			l.capacity = (l.capacity + s.served) / 2
 		}
@@ -209,7 +226,7 @@ func (l *link) roomy() bool {
 
 func (l *link) confirm() {
 	if l.trial = (trial{}); !l.roomy() {
-		l.carried = 0
+		l.carried, l.stall = 0, 0
 	}
 	l.queueRest.length, l.drained = 0, l.drained+1
 }

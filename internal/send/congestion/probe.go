@@ -89,11 +89,11 @@ func (p *prober) overloaded(now time.Duration, capacity int) {
 }
 
 // watch takes in a sample of a link with a known capacity.
-func (p *prober) watch(now time.Duration, s sample, jitter time.Duration) {
+func (p *prober) watch(now time.Duration, s sample) {
 	switch {
-	case p.on && p.burst && s.peak >= max(emptyQueue, jitter), p.on && s.queue >= max(telltaleQueue, jitter):
+	case p.on && p.burst && s.peak >= max(emptyQueue, s.jitter), p.on && s.queue >= max(telltaleQueue, s.jitter):
 		p.overloaded(now, p.former)
-	case s.queue >= max(telltaleQueue, jitter):
+	case s.queue >= max(telltaleQueue, s.jitter):
 		p.next = max(p.next, min(now+calmFor, p.failed+2*longestPause))
 	}
 }

@@ -46,6 +46,7 @@ type sample struct {
 
 	queue, standing time.Duration
 	peak            time.Duration // the longest queue that two packets in a row met since the last sample
+	jitter          time.Duration
 	growing         bool
 
 	packets, lost, runs int // of late; the last are those of losses
@@ -136,6 +137,7 @@ func (m *queueMeter) sample(capacity int, since time.Duration) (sample, bool) {
 	}
 	s := sample{
 		sent:     newest.sent,
+		jitter:   m.jitter,
 		queue:    max(0, m.least(0, min(m.count, presentPackets))-base),
 		standing: max(0, m.least(0, min(m.count, standingPackets))-base),
 	}
