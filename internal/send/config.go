@@ -7,6 +7,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/voxkeel/voxkeel/internal/receive/rating"
+
 	"github.com/voxkeel/voxkeel/internal/rtp/payloadtype"
 	"github.com/voxkeel/voxkeel/internal/send/adapt"
 	"github.com/voxkeel/voxkeel/internal/send/transmit"
@@ -171,7 +173,7 @@ func ladderOf(codecs []transmit.Codec) (l adapt.Ladder) {
 			known.Impairment = quality.BitRateImpairment(c.Most)
 		}
 		impairment := max(known.Impairment, least)
-		l.Rungs = slices.Insert(l.Rungs, 0, adapt.Rung{Coding: adapt.Coding{Codec: i, Bitrate: c.Most}, Impairment: impairment})
+		l.Rungs = slices.Insert(l.Rungs, 0, adapt.Rung{Coding: adapt.Coding{Codec: i, Bitrate: c.Most}, Impairment: impairment, Predictive: rating.Predictive(c.Info().Name)})
 		least = impairment + preference
 	}
 	return l

@@ -102,7 +102,7 @@ func (s *Sender) prepare(at, length time.Duration) {
 	if media := &s.config.Media; media.Hold || !media.Voxkeel && !s.Stream.Talking() {
 		s.Control.Link.Idle(length)
 	} else {
-		s.Control.Sending(at)
+		s.Control.Sending(at, time.Duration(s.Clock.Origin().UnixNano()))
 	}
 	// In whole percent, which is all that Opus takes.
 	s.Stream.Use(s.Control.Plan().Scheme, math.Ceil(100*s.Control.Loss())/100, s.Control.Rates(), s.Control.Link.Capacity() > 0)

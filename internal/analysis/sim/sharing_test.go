@@ -63,7 +63,11 @@ func newSharedLink(t *testing.T, codecName string, m Model) *sharedLink {
 		config.Talker.Sender.Seed, config.Listener.Sender.Seed = 2*i+1, 2*i+2
 		from := l.random.IntN(len(config.Speech))
 		config.Speech = slices.Concat(config.Speech[from:], config.Speech[:from])
-		l.calls, l.ports = append(l.calls, must(New(config))), append(l.ports, out)
+		c := must(New(config))
+		// The calls' clocks show the same time of day, and each call's own begins at its start.
+		c.Now = time.Duration(i) * stagger
+		c.talker.record(c.Now)
+		l.calls, l.ports = append(l.calls, c), append(l.ports, out)
 	}
 	return l
 }
@@ -75,7 +79,7 @@ func (l *sharedLink) runFor(length time.Duration) {
 		for turn, i := range l.random.Perm(sharingCalls) {
 			l.forward.now = l.now + Tick*time.Duration(turn)/sharingCalls
 			l.back.now = l.forward.now
-			if err := l.calls[i].RunUntil(l.t.Context(), l.now+Tick-time.Duration(i)*stagger); err != nil {
+			if err := l.calls[i].RunUntil(l.t.Context(), l.now+Tick); err != nil {
 				l.t.Fatal(err)
 			}
 		}

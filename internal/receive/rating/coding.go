@@ -1,6 +1,7 @@
 package rating
 
 import (
+	"slices"
 	"strings"
 	"time"
 
@@ -10,23 +11,23 @@ import (
 
 // A Coding follows the quality of one payload type, as its packets are played.
 type Coding struct {
-	codec quality.Codec // as of the last packet
-	opus  *opusStream   // nil for a codec of one rate
-
-	// Its decoder predicts from the packets before, so a gap spoils what follows.
+	codec      quality.Codec // as of the last packet
+	opus       *opusStream   // nil for a codec of one rate
 	predictive bool
 }
 
 // NewCoding returns the coding of a codec. One that is not known is rated as G.711.
 func NewCoding(info codec.Info) Coding {
-	c := Coding{codec: Codec(info.Name)}
-	switch strings.ToUpper(info.Name) {
-	case "OPUS":
-		c.opus, c.predictive = new(opusStream), true
-	case "G722", "GSM":
-		c.predictive = true
+	c := Coding{codec: Codec(info.Name), predictive: Predictive(info.Name)}
+	if strings.EqualFold(info.Name, "opus") {
+		c.opus = new(opusStream)
 	}
 	return c
+}
+
+// Predictive reports whether a codec's decoder predicts from the packets before, so that a gap spoils what follows.
+func Predictive(name string) bool {
+	return slices.Contains([]string{"OPUS", "G722", "GSM"}, strings.ToUpper(name))
 }
 
 // A Packet is audio that is played.

@@ -157,13 +157,14 @@ func (c *Controller) PacketTime() time.Duration { return c.means.PacketTime }
 func (c *Controller) Loss() float64 { return c.channel.Loss.Loss() }
 
 // Sending notes that packets are being sent, and backs off if reports have stopped.
-func (c *Controller) Sending(now time.Duration) {
+// zero is the time of day at time zero, since 1970.
+func (c *Controller) Sending(now, zero time.Duration) {
 	if c.backlogUntil > 0 && now > c.backlogUntil {
 		c.backlogUntil = 0
 		c.Link.SetBacklog(false)
 		c.decide(now)
 	}
-	if c.Link.Sending(now, c.config.Voxkeel) || c.ratesUntil > 0 && now >= c.ratesUntil {
+	if c.Link.Sending(now, zero, c.config.Voxkeel) || c.ratesUntil > 0 && now >= c.ratesUntil {
 		c.decide(now)
 	}
 }
@@ -320,7 +321,7 @@ func (c *Controller) decide(now time.Duration) {
 	}
 	// A queue is drained with the packet time that will follow, and not at the price of a worse codec.
 	if drain := max(rates.Drain, c.means.Floor()); c.means.Cost(kept.Scheme) > drain && drain < rate {
-		if !c.means.Ladder.Continuous {
+		if !c.means.Ladder.Continuous && !rates.Yields {
 			drain = max(drain, c.means.Cost(Scheme{Primary: kept.Primary}))
 		}
 		kept = c.solveWithin(c.means, drain)

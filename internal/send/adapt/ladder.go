@@ -10,6 +10,9 @@ import (
 type Rung struct {
 	Coding
 	Impairment float64
+
+	// Predictive says that its decoder goes on from the frames before, so a copy in another codec is of no use to it.
+	Predictive bool
 }
 
 // A Ladder is the codings that a sender has, by rising rate and falling impairment.
@@ -32,7 +35,7 @@ var bends = [...]int{6300, 8000, 12200, 40000, 64000}
 func ContinuousLadder(least, most int) Ladder {
 	l := Ladder{Continuous: true}
 	add := func(rate int) {
-		l.Rungs = append(l.Rungs, Rung{Coding{Bitrate: rate}, quality.BitRateImpairment(int(tunedEfficiency * float64(rate)))})
+		l.Rungs = append(l.Rungs, Rung{Coding: Coding{Bitrate: rate}, Impairment: quality.BitRateImpairment(int(tunedEfficiency * float64(rate)))})
 	}
 	add(least)
 	for _, bend := range bends {

@@ -19,6 +19,9 @@ const (
 	percentCost  = 3.3
 	lossExponent = 0.7
 
+	// A call has no more than this to lose, so the cost levels off towards it.
+	worstCost = 100.0
+
 	// Concealment follows the speech for 20 ms and hardly for 60, so the harm of each moment of a gap grows as a power of its length.
 	concealedWell = 20 * time.Millisecond
 	gapExponent   = 0.8
@@ -65,7 +68,8 @@ func (l *Listener) lossCost(share, rough float64, sent offsets) float64 {
 		return 0
 	}
 	stretches := bits.OnesCount8(uint8(sent &^ (sent << 1)))
-	return percentCost * math.Exp(lossExponent*math.Log(100*(share*l.gapWeights[stretches]+rough*l.gapWeights[0])))
+	cost := percentCost * math.Exp(lossExponent*math.Log(100*(share*l.gapWeights[stretches]+rough*l.gapWeights[0])))
+	return cost / (1 + cost/worstCost*(cost/(cost+worstCost/2)))
 }
 
 // MeasuredLadder returns that of Opus with any rate from least to most, as it is heard.
@@ -73,7 +77,7 @@ func MeasuredLadder(least, most int, packetTime time.Duration) Ladder {
 	l := Ladder{Continuous: true}
 	for _, rate := range slices.Concat([]int{least}, rating.OpusRates[:], []int{most}) {
 		if n := len(l.Rungs); n == 0 || rate > l.Rungs[n-1].Bitrate && rate <= most {
-			l.Rungs = append(l.Rungs, Rung{Coding{Bitrate: rate}, rating.OpusImpairment(rate, packetTime)})
+			l.Rungs = append(l.Rungs, Rung{Coding: Coding{Bitrate: rate}, Impairment: rating.OpusImpairment(rate, packetTime)})
 		}
 	}
 	return l
@@ -86,6 +90,8 @@ func (p *Problem) roughness(copyRate, primaryRate int) float64 {
 		return 0
 	case p.Ladder.Continuous:
 		return rating.OpusCopyLoss(copyRate, primaryRate, p.PacketTime) + otherEncoder
+	case p.Ladder.within(primaryRate).Predictive:
+		return 1
 	default:
 		return rating.CopyLoss(p.Ladder.Impairment(copyRate), p.Ladder.Impairment(primaryRate))
 	}

@@ -81,6 +81,8 @@ type Control struct {
 	loss, calm  lossMeter // with any queue but the call's own, and with none
 	policer     policerTest
 	tally       tally
+	latecomer   latecomer
+	zero        time.Duration // the time of day at time zero
 	wayBack     wayBack
 	reports     reportLoad
 	shortest    window.Min // of the round trips
@@ -138,6 +140,9 @@ type Rates struct {
 	Tolerated int // for a plan that is in force; the link's rate is not known to the last few per cent
 	Drain     int // while a queue is being drained; otherwise the same as Steady
 
+	// Yields says that Drain holds even at the price of a worse codec.
+	Yields bool
+
 	// Probe, unless zero, is a rate to fill up to with redundancy. Until, unless zero, is when these rates end.
 	Probe int
 	Until time.Duration
@@ -148,6 +153,8 @@ func (c *Control) Rates(now time.Duration, wanted bool) Rates {
 	l, allowed := &c.link, c.Allowed()
 	r := Rates{Steady: allowed, Tolerated: c.within(c.room(toleratedShare)), Drain: allowed}
 	switch {
+	case c.latecomer.on:
+		r.Drain, r.Yields = min(allowed, c.within(c.config.Least)), true
 	case l.trial.on:
 		r.Drain = min(allowed, c.within(c.room(l.drainShare())))
 	case l.capacity == 0:
@@ -236,12 +243,15 @@ func (c *Control) CountedLoss() feedback.Gilbert {
 func (c *Control) Idle(length time.Duration) { c.limiter.deadline += length }
 
 // Sending notes that packets are being sent, to a peer that may be sure to report
-// on them. It backs off if reports have stopped, and reports whether they have.
-func (c *Control) Sending(now time.Duration, sure bool) bool {
+// on them. zero is the time of day at time zero, since any instant that all calls share.
+// It backs off if reports have stopped, and reports whether the rates have changed.
+func (c *Control) Sending(now, zero time.Duration, sure bool) bool {
+	c.zero = zero
 	if sure && !c.limiter.expecting {
 		c.limiter.expect(now)
 	}
-	return c.limiter.expired(now, c.link.prober.using)
+	expired := c.limiter.expired(now, c.link.prober.using)
+	return c.latecomer.tick(now, c.queue.base.Value()) || expired
 }
 
 // OnPackets takes in the fates of packets, in the order of sending and each once.
@@ -260,9 +270,12 @@ func (c *Control) OnPackets(now time.Duration, packets []Packet) {
 	}
 	// What a queue of the call's own making drops says nothing of the path.
 	own, calm := l.draining() || !l.shared && c.queue.wait() >= trustedQueue, c.standing < emptyQueue
+	// Nor does what is lost beside a queue on a link that is full, though a policer's loss must still be judged.
+	dropped := own || !calm && !l.shared && l.capacity > 0
 	for _, p := range packets {
 		spacing := p.Sent - last
-		if last = p.Sent; !own && (!l.trial.on || p.Sent > l.trial.since) {
+		c.latecomer.add(p.Fate == Lost)
+		if last = p.Sent; !dropped && (!l.trial.on || p.Sent > l.trial.since) {
 			if c.loss.add(p.Fate == Lost); calm {
 				c.calm.add(p.Fate == Lost)
 			}
@@ -272,6 +285,12 @@ func (c *Control) OnPackets(now time.Duration, packets []Packet) {
 			c.policer.addPacket(p, spacing)
 		}
 	}
+	if c.latecomer.revealed(c.queue.last, c.queue.base.Value()) {
+		l.cut(now, c.config.Least, c.queue.wait(), 0)
+		c.loss, c.calm = lossMeter{}, lossMeter{}
+		c.policer.restart(now)
+	}
+	c.latecomer.plan(now, c.zero, l.shared)
 	c.judge(now)
 }
 
@@ -341,8 +360,8 @@ func (c *Control) observe(now time.Duration, s sample, pathLoss float64) {
 	c.queued += (standing - c.queued) * -math.Expm1(-float64(elapsed)/float64(queueMemory))
 	c.shows = l.shared || c.queued > shownAbove || c.shows && c.queued > goneBelow
 	switch {
-	case l.capacity > 0 && !l.shared:
-		l.prober.watch(now, s)
+	case l.capacity > 0:
+		l.prober.watch(now, s, l.shared)
 	case l.capacity == 0 && !s.growing && (s.queue < fullQueue || c.shows && s.served >= int(toleratedShare*float64(s.offered))):
 		l.prober.proven = max(l.prober.proven, s.sending)
 	}

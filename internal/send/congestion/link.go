@@ -138,7 +138,7 @@ func (l *link) spared(s sample, overflows bool) int {
 	switch {
 	case overflows:
 		return 0
-	case l.carried >= trustedAfter && (s.queue < max(trustedQueue, l.stall*3/2) || slow && s.queue < bloatedQueue):
+	case l.carried >= trustedAfter && (s.queue < max(trustedQueue, l.stall*3/2) || slow && l.trusted == l.plain && s.queue < bloatedQueue):
 		return l.trusted
 	case l.shared: // delay alone would starve the call beside TCP
 		return l.clear
@@ -191,7 +191,8 @@ func (l *link) judgeQueue(now time.Duration, s sample, overflows bool) {
 			l.capacity = (l.capacity + s.served) / 2
 		}
 	case elapsed < trialTime:
-	case overflows || t.deeper < deeperCuts && !l.shared && t.spared == 0:
+	case overflows || t.deeper < deeperCuts && !l.shared && t.spared < l.plain:
+		t.spared = 0
 		t.since, t.peak, t.deeper = now, s.queue, min(t.deeper+1, deeperCuts)
 	default:
 		// The rate climbs again by probes. At once, it would swamp the link if the other flows are calls too.

@@ -60,8 +60,10 @@ func (c *lossCount) gilbert() feedback.Gilbert {
 	if c.lost < 1/math.E {
 		return feedback.Gilbert{Q: 1}
 	}
-	bursts := max(c.bursts, 1/math.E)
-	return feedback.Gilbert{P: min(1, bursts/max(1, c.packets-c.lost)), Q: min(1, bursts/c.lost)}
+	// One more loss on its own keeps a single long burst from passing for the rule.
+	share := c.share()
+	q := min(1, (c.bursts+1-share)/(c.lost+1))
+	return feedback.Gilbert{P: min(1, q*share/max(1-share, 1/c.packets)), Q: q}
 }
 
 // A lossMeter estimates the path's own loss. The zero value has seen none.

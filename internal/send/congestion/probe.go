@@ -51,6 +51,7 @@ type prober struct {
 
 	// The probe under way:
 	on, burst bool
+	level     time.Duration // of a shared queue when it began
 	since     time.Duration
 	bytes     int64
 	length    time.Duration
@@ -88,12 +89,18 @@ func (p *prober) overloaded(now time.Duration, capacity int) {
 	p.proven, p.former, p.next, p.step, p.on = capacity, capacity, now+p.pause, firstStep, false
 }
 
-// watch takes in a sample of a link with a known capacity.
-func (p *prober) watch(now time.Duration, s sample) {
+// watch takes in a sample of a link with a known capacity. In a queue that is shared, only a rise counts.
+func (p *prober) watch(now time.Duration, s sample, shared bool) {
+	if !shared {
+		p.level = 0
+	} else if !p.on {
+		p.level = s.queue
+	}
+	queued := s.queue-p.level >= max(telltaleQueue, s.jitter)
 	switch {
-	case p.on && p.burst && s.peak >= max(emptyQueue, s.jitter), p.on && s.queue >= max(telltaleQueue, s.jitter):
+	case p.on && (queued || p.burst && s.peak >= max(emptyQueue, s.jitter)):
 		p.overloaded(now, p.former)
-	case s.queue >= max(telltaleQueue, s.jitter):
+	case queued || s.growing || s.falling:
 		p.next = max(p.next, min(now+calmFor, p.failed+2*longestPause))
 	}
 }

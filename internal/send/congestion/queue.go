@@ -47,6 +47,7 @@ type sample struct {
 	queue, standing time.Duration
 	peak            time.Duration // the longest queue that two packets in a row met since the last sample
 	jitter          time.Duration
+	falling         bool // packets are faster than any before, so what seemed no queue was one, and is draining
 	growing         bool
 
 	packets, lost, runs int // of late; the last are those of losses
@@ -59,12 +60,13 @@ type sample struct {
 
 // A queueMeter finds the queue, and the pace at which it is served, from each packet's delay.
 type queueMeter struct {
-	base   window.Min
-	jitter time.Duration // the mean of the second difference of the delays, which a steady ramp leaves alone
-	count  int
-	run    int // how many of the ring belong to this talkspurt
-	fresh  int // and how many are new since the last sample
-	ring   [keptPackets]delivery
+	base    window.Min
+	jitter  time.Duration // the mean of the second difference of the delays, which a steady ramp leaves alone
+	settled time.Duration // the base when it last moved
+	count   int
+	run     int // how many of the ring belong to this talkspurt
+	fresh   int // and how many are new since the last sample
+	ring    [keptPackets]delivery
 
 	last   time.Duration // when the last packet was sent, whatever its fate
 	bytes  int64
@@ -140,6 +142,9 @@ func (m *queueMeter) sample(capacity int, since time.Duration) (sample, bool) {
 		jitter:   m.jitter,
 		queue:    max(0, m.least(0, min(m.count, presentPackets))-base),
 		standing: max(0, m.least(0, min(m.count, standingPackets))-base),
+	}
+	if fastest := m.base.Value(); fastest > m.settled || m.settled-fastest >= emptyQueue/2 {
+		s.falling, m.settled = fastest < m.settled, fastest
 	}
 	for i := 0; i < min(m.fresh, m.run-1); i++ {
 		s.peak = max(s.peak, m.least(i, 2)-base)

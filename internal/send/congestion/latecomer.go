@@ -1,0 +1,85 @@
+package congestion
+
+import "time"
+
+const (
+	// Calls yield for this long. The first time is at a multiple of the period on the
+	// time of day, and each later one at a multiple of a period that is so many times as long.
+	yieldTime    = 400 * time.Millisecond
+	yieldPeriod  = 4 * time.Second
+	yieldBackoff = 8
+	mostYields   = 2
+
+	// A call that has had this many good packets in a row has seen the link without a full queue.
+	cleanRun = 75
+
+	// The least delay falls by this much if a queue has drained.
+	revealedQueue = 10 * time.Millisecond
+)
+
+// A latecomer is a call that may have started into a queue which was full already. It takes that queue
+// for the path's own delay and the loss for a radio's, and its redundancy keeps the queue full.
+//
+// So a call that has lost packets from its start yields for a moment, as BBR does to find the round trip.
+// One call in twenty would drain nothing, so all yield at the same time of day, by clocks that NTP keeps
+// close enough. If the delay then falls, there was a queue.
+type latecomer struct {
+	loss    lossCount // of late, whatever its cause
+	run     int       // of good packets
+	cleared bool
+	crowded bool // a yield has shown a queue
+	yields  int
+
+	from  time.Duration // of the next yield, or zero
+	least time.Duration // the delay before it
+	on    bool
+}
+
+// add takes in the fate of a packet.
+func (l *latecomer) add(lost bool) {
+	l.loss.add(lost, l.run == 0)
+	l.loss.fade(recentPackets)
+	if l.run++; lost {
+		l.run = 0
+	}
+	l.cleared = l.cleared || l.run >= cleanRun
+}
+
+// plan sets the time of the next yield, if there is cause for one. zero is the time of day at the call's time zero.
+func (l *latecomer) plan(now, zero time.Duration, shared bool) {
+	// Overflow drops packets one at a time. A call that knows of other flows yields with them for as long as that goes on.
+	loss := &l.loss
+	suspect := loss.share() >= overflowLoss && loss.bursts >= max(overflowRuns, loss.lost*2/5)
+	switch shared = shared || l.crowded; {
+	case l.on || l.from > 0 && now >= l.from:
+	case !suspect || !shared && (l.cleared || l.yields >= mostYields):
+		l.from = 0
+	case l.from == 0:
+		period := yieldPeriod
+		if l.yields > 0 && !shared {
+			period *= yieldBackoff
+		}
+		l.from = now + period - ((zero+now)%period+period)%period
+	}
+}
+
+// tick reports whether a yield has just begun or ended.
+func (l *latecomer) tick(now, least time.Duration) bool {
+	was := l.on
+	if l.on = l.from > 0 && now >= l.from && now < l.from+yieldTime; l.on && !was {
+		l.least, l.yields = least, l.yields+1
+	}
+	return l.on != was
+}
+
+// revealed reports whether the last yield has shown a queue, given the least delay and when the newest packet that is known of was sent.
+func (l *latecomer) revealed(sent, least time.Duration) bool {
+	if l.from == 0 || sent < l.from {
+		return false
+	}
+	found := l.yields > 0 && l.least-least >= revealedQueue
+	if found || sent >= l.from+yieldTime {
+		l.from, l.crowded = 0, l.crowded || found
+	}
+	return found
+}
