@@ -251,7 +251,7 @@ func (c *Control) Sending(now, zero time.Duration, sure bool) bool {
 		c.limiter.expect(now)
 	}
 	expired := c.limiter.expired(now, c.link.prober.using)
-	return c.latecomer.tick(now, c.queue.base.Value()) || expired
+	return c.latecomer.tick(now, c.queue.least(0, min(c.queue.count, 2*standingPackets))) || expired
 }
 
 // OnPackets takes in the fates of packets, in the order of sending and each once.
@@ -274,7 +274,7 @@ func (c *Control) OnPackets(now time.Duration, packets []Packet) {
 	dropped := own || !calm && !l.shared && l.capacity > 0
 	for _, p := range packets {
 		spacing := p.Sent - last
-		c.latecomer.add(p.Fate == Lost)
+		c.latecomer.add(p.Sent, p.Fate == Lost)
 		if last = p.Sent; !dropped && (!l.trial.on || p.Sent > l.trial.since) {
 			if c.loss.add(p.Fate == Lost); calm {
 				c.calm.add(p.Fate == Lost)
@@ -285,8 +285,9 @@ func (c *Control) OnPackets(now time.Duration, packets []Packet) {
 			c.policer.addPacket(p, spacing)
 		}
 	}
-	if c.latecomer.revealed(c.queue.last, c.queue.base.Value()) {
+	if c.latecomer.revealed(c.queue.last, &c.queue) {
 		l.cut(now, c.config.Least, c.queue.wait(), 0)
+		l.crowdedUntil = now + crowdedFor
 		c.loss, c.calm = lossMeter{}, lossMeter{}
 		c.policer.restart(now)
 	}

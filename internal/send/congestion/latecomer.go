@@ -13,8 +13,11 @@ const (
 	// A call that has had this many good packets in a row has seen the link without a full queue.
 	cleanRun = 75
 
-	// The least delay falls by this much if a queue has drained.
+	// If a queue has drained, the least delay falls by this much, and the loss by half.
 	revealedQueue = 10 * time.Millisecond
+
+	// All loss then counts as congestion for this long.
+	crowdedFor = 30 * time.Second
 )
 
 // A latecomer is a call that may have started into a queue which was full already. It takes that queue
@@ -22,7 +25,7 @@ const (
 //
 // So a call that has lost packets from its start yields for a moment, as BBR does to find the round trip.
 // One call in twenty would drain nothing, so all yield at the same time of day, by clocks that NTP keeps
-// close enough. If the delay then falls, there was a queue.
+// close enough. If the delay and the loss then fall, there was a queue.
 type latecomer struct {
 	loss    lossCount // of late, whatever its cause
 	run     int       // of good packets
@@ -30,13 +33,17 @@ type latecomer struct {
 	crowded bool // a yield has shown a queue
 	yields  int
 
-	from  time.Duration // of the next yield, or zero
-	least time.Duration // the delay before it
-	on    bool
+	from   time.Duration // of the next yield, or zero
+	least  time.Duration // the delay before it
+	on     bool
+	during lossCount // once it has had a moment to act
 }
 
 // add takes in the fate of a packet.
-func (l *latecomer) add(lost bool) {
+func (l *latecomer) add(sent time.Duration, lost bool) {
+	if l.from > 0 && sent >= l.from+yieldTime/4 && sent < l.from+yieldTime {
+		l.during.add(lost, false)
+	}
 	l.loss.add(lost, l.run == 0)
 	l.loss.fade(recentPackets)
 	if l.run++; lost {
@@ -67,19 +74,17 @@ func (l *latecomer) plan(now, zero time.Duration, shared bool) {
 func (l *latecomer) tick(now, least time.Duration) bool {
 	was := l.on
 	if l.on = l.from > 0 && now >= l.from && now < l.from+yieldTime; l.on && !was {
-		l.least, l.yields = least, l.yields+1
+		l.least, l.during, l.yields = least, lossCount{}, l.yields+1
 	}
 	return l.on != was
 }
 
-// revealed reports whether the last yield has shown a queue, given the least delay and when the newest packet that is known of was sent.
-func (l *latecomer) revealed(sent, least time.Duration) bool {
-	if l.from == 0 || sent < l.from {
+// revealed reports whether a yield has just shown a queue. sent is the time of the newest packet that has been reported on.
+func (l *latecomer) revealed(sent time.Duration, m *queueMeter) bool {
+	if l.from == 0 || sent < l.from+yieldTime {
 		return false
 	}
-	found := l.yields > 0 && l.least-least >= revealedQueue
-	if found || sent >= l.from+yieldTime {
-		l.from, l.crowded = 0, l.crowded || found
-	}
+	found := l.during.packets > 0 && l.during.share() <= l.loss.share()/2 && l.least-m.leastSince(l.from) >= revealedQueue
+	l.from, l.during, l.crowded = 0, lossCount{}, l.crowded || found
 	return found
 }

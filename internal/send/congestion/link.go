@@ -58,14 +58,15 @@ type link struct {
 	plain, clear int // as in the config
 	trusted      int // the least rate that costs the listener little
 
-	capacity int           // bits a second, or zero if it has carried all that it was given
-	carried  time.Duration // for how long it has carried the codec with no queue
-	queue    time.Duration
-	cutAt    time.Duration
-	stall    time.Duration // the longest queue that has turned out to be a stall's
-	shared   bool          // its queue is other flows'
-	prober   prober
-	drained  uint8
+	capacity     int           // bits a second, or zero if it has carried all that it was given
+	carried      time.Duration // for how long it has carried the codec with no queue
+	queue        time.Duration
+	cutAt        time.Duration
+	crowdedUntil time.Duration // until then all loss is congestion, since a yield has shown a queue that is too short to see
+	stall        time.Duration // the longest queue that has turned out to be a stall's
+	shared       bool          // its queue is other flows'
+	prober       prober
+	drained      uint8
 
 	trial               trial
 	queueRest, lossRest rest
@@ -110,9 +111,13 @@ func (l *link) drainShare() float64 {
 
 // observe takes in a sample. pathLoss is the share that the path has lost with no queue in sight.
 func (l *link) observe(now time.Duration, s sample, pathLoss float64) {
+	crowded := now < l.crowdedUntil
+	if crowded {
+		pathLoss = 0
+	}
 	l.queue, l.shared = s.queue, l.shared && s.standing >= emptyQueue
 	excess := float64(s.lost)/float64(max(1, s.packets)) - pathLoss
-	overflows := s.standing >= max(emptyQueue, s.jitter*3/4) && now >= l.lossRest.until &&
+	overflows := (crowded || s.standing >= max(emptyQueue, s.jitter*3/4) && now >= l.lossRest.until) &&
 		s.runs >= overflowRuns && excess >= overflowLoss
 	if overflows && (s.served == 0 || s.served > int(clearlyLess*float64(s.offered))) {
 		// Among many flows, packets keep their pace and only the loss tells the share.
@@ -164,7 +169,7 @@ func (l *link) judgeQueue(now time.Duration, s sample, overflows bool) {
 	if t.guessed = t.guessed && max(s.queue, s.peak) < fullQueue; t.guessed && elapsed < 0 {
 		return
 	}
-	drained := s.queue <= emptyQueue && !s.growing && (elapsed > 0 || t.peak > 2*emptyQueue)
+	drained := s.queue <= emptyQueue && !overflows && !s.growing && (elapsed > 0 || t.peak > 2*emptyQueue)
 	switch {
 	case float64(s.served) > stallSpeed*float64(max(t.served, l.capacity)) && s.served > t.prober.using, drained && t.spared > l.capacity, t.guessed:
 		if !t.guessed {
@@ -175,7 +180,7 @@ func (l *link) judgeQueue(now time.Duration, s sample, overflows bool) {
 		l.confirm()
 	case overflows && now-t.began > incurableAfter:
 		l.undo()
-		l.shared = true
+		l.shared, l.crowdedUntil = true, 0
 		l.lossRest.begin(now)
 		l.queueRest.begin(now)
 	case elapsed < rateWindow:

@@ -111,11 +111,20 @@ func (m *queueMeter) add(p Packet) {
 
 // least returns the least delay of n packets, the newest of which is from before the newest of all.
 func (m *queueMeter) least(from, n int) time.Duration {
-	least := time.Duration(math.MaxInt64)
+	least := time.Duration(math.MaxInt64 / 2)
 	for i := range n {
 		least = min(least, m.back(from+i).delay)
 	}
 	return least
+}
+
+// leastSince returns the least delay of the packets that were sent from a time on.
+func (m *queueMeter) leastSince(from time.Duration) time.Duration {
+	n := 0
+	for n < min(m.count, keptPackets) && m.back(n).sent >= from {
+		n++
+	}
+	return m.least(0, n)
 }
 
 // wait returns how long the newest packet that arrived was held up.
