@@ -15,6 +15,7 @@ import (
 	"github.com/voxkeel/voxkeel/internal/audio/speech"
 	"github.com/voxkeel/voxkeel/internal/dtn/fallback"
 	"github.com/voxkeel/voxkeel/internal/rtp/peerfilter"
+	"github.com/voxkeel/voxkeel/internal/session"
 	"github.com/voxkeel/voxkeel/internal/testutil/memnet"
 )
 
@@ -53,9 +54,9 @@ func newHome(t *testing.T, record string) *home {
 	if makeFolder(h.call) != nil || os.WriteFile(filepath.Join(h.call, recordName), []byte(record), 0o600) != nil {
 		t.Fatal("cannot write the record")
 	}
-	session, now := must(voxkeel.NewSession(voxkeel.SessionConfig{})), time.Now()
-	talker := must(fallback.New(fallback.Config{BundlePackets: 30}, session, must(new(peerfilter.Filter).Cipher())))
-	_ = session.Write(now, speech.Sample()[:2*speech.Rate])
+	s, now := must(voxkeel.NewSession(voxkeel.SessionConfig{})), time.Now()
+	talker := must(fallback.New(fallback.Config{BundlePackets: 30}, s, (*session.Session)(s).Sender(), must(new(peerfilter.Filter).Cipher())))
+	_ = s.Write(now, speech.Sample()[:2*speech.Rate])
 	for _, now = range []time.Time{now, now.Add(time.Minute)} {
 		for _, ok := talker.Next(now); ok; _, ok = talker.Next(now) {
 			continue

@@ -9,6 +9,7 @@ import (
 	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/internal/rtp/peerfilter"
 	"github.com/voxkeel/voxkeel/internal/rtp/srtp"
+	"github.com/voxkeel/voxkeel/internal/session"
 )
 
 func FuzzStatus(f *testing.F) {
@@ -54,10 +55,10 @@ func FuzzEndpoint(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, mode byte, input []byte) {
 		var e *Endpoint
-		session := must(voxkeel.NewSession(voxkeel.SessionConfig{
+		s := must(voxkeel.NewSession(voxkeel.SessionConfig{
 			Sender: voxkeel.SenderConfig{Seed: 1, SendSilence: true}, Receiver: voxkeel.ReceiverConfig{OnPacket: func(f voxkeel.PacketFate) { e.Played(f) }},
 		}))
-		e = must(New(Config{Paper: mode&1 != 0, Skip: mode&2 != 0}, session, must(new(peerfilter.Filter).Cipher())))
+		e = must(New(Config{Paper: mode&1 != 0, Skip: mode&2 != 0}, s, (*session.Session)(s).Sender(), must(new(peerfilter.Filter).Cipher())))
 		asStatus := func(body []byte) []byte {
 			packet := must((&status{ssrc: peer}).marshal())
 			copy(packet[statusOffset+1:], body)
@@ -85,8 +86,8 @@ func FuzzEndpoint(f *testing.F) {
 				e.Leave()
 				e.Close()
 			}
-			must(0, session.Write(now, pcm))
-			session.Pull(now, pcm)
+			must(0, s.Write(now, pcm))
+			s.Pull(now, pcm)
 			for sent, more := 0, true; more; sent++ {
 				_, datagram := e.Next(now)
 				_, bundle := e.NextBundle(now)

@@ -33,7 +33,7 @@ func TestWrongSettingIsNamed(t *testing.T) {
 		"MaxDelay": {MaxDelay: -sec}, "BundlePackets": {BundlePackets: -1}, "ReportInterval": {ReportInterval: ms},
 		"BundleTime": {BundleTime: ms}, "Lifetime": {Lifetime: 25 * time.Hour},
 	} {
-		if _, err := New(config, nil, nil); err == nil || !strings.HasPrefix(err.Error(), name+" must be from") {
+		if _, err := New(config, nil, nil, nil); err == nil || !strings.HasPrefix(err.Error(), name+" must be from") {
 			t.Errorf("%s: %v", name, err)
 		}
 	}

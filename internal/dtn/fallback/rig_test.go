@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
+	"math"
 	"net/netip"
 	"slices"
 	"testing"
@@ -51,6 +52,22 @@ type script struct {
 	played  int   // of those
 	reports int
 	stats   voxkeel.SessionStats
+
+	capacity int // bits a second; zero for a link that has never been full
+	charged  int // bytes
+}
+
+func (s *script) Charge(bytes int) { s.charged += bytes }
+func (s *script) Congested() bool  { return s.capacity > 0 }
+
+// Unreported is for ever, since its reports are empty.
+func (s *script) Unreported() time.Duration { return math.MaxInt64 }
+
+func (s *script) Pace(bytes int) time.Duration {
+	if s.capacity == 0 {
+		return 0
+	}
+	return 8 * time.Duration(bytes) * sec / time.Duration(s.capacity)
 }
 
 func (s *script) Next(now time.Time) (voxkeel.Datagram, bool) {
@@ -136,7 +153,7 @@ func newCall(t testing.TB, a, b Config, suite srtp.Suite) *call {
 	for i, config := range []Config{a, b} {
 		p := &party{name: "AB"[i : i+1], script: &script{ssrc: 0x1111 << i}}
 		p.filter = must(p.filter.With(peerfilter.Peer{RTP: address, RTCP: address, Suite: suite, LocalKey: keys[i], RemoteKey: keys[1-i]}))
-		p.Endpoint, both[i] = must(New(config, p.script, must(p.filter.Cipher()))), p
+		p.Endpoint, both[i] = must(New(config, p.script, p.script, must(p.filter.Cipher()))), p
 	}
 	both[0].peer, both[1].peer = both[1], both[0]
 	return &call{t: t, a: both[0], b: both[1]}

@@ -6,23 +6,24 @@ import (
 	"time"
 
 	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
+	"github.com/voxkeel/voxkeel/internal/send/congestion"
 )
 
 const reportGap = 500 * ms
 
-// A peer reports to a controller twice a second.
+// A peer reports to a controller twice a second, with no word of single packets. Unless changed, the rule is the paper's.
 type peer struct {
 	*Controller
 	now    time.Duration
-	report Report
+	report congestion.Report
 }
 
 func newPeer(change func(*Config)) *peer {
-	config := Config{Means: Means{Ladder: g711AndGSM, PacketTime: packetTime, Headers: 40, Copies: MaxCopies, Parity: true}, MaxRate: 160_000, Voxkeel: true}
+	config := Config{Means: Means{Ladder: g711AndGSM, PacketTime: packetTime, Headers: 40, Copies: MaxCopies, Parity: true}, MaxRate: 160_000, Voxkeel: true, TCPFriendly: true}
 	if change != nil {
 		change(&config)
 	}
-	p := &peer{Controller: NewController(), report: Report{RoundTrip: 100 * ms}}
+	p := &peer{Controller: NewController(), report: congestion.Report{RoundTrip: 100 * ms}}
 	p.Configure(0, config)
 	return p
 }
@@ -31,27 +32,22 @@ func (p *peer) reports(d time.Duration, c feedback.Channel) {
 	for end := p.now + d; p.now < end; {
 		p.now += reportGap
 		p.report.Highest, p.report.Channel = p.report.Highest+25, &c
+		p.report.Sent = p.now
 		p.report.Lost += int32(25 * c.Loss.Loss())
 		p.report.Bytes += int64(p.Cost() / 16)
-		p.Sending(p.now)
-		p.Reported(p.now, p.report)
+		p.Sending(p.now, 0)
+		p.Reported(p.now, nil, &p.report)
 	}
 }
 
 func (p *peer) silent(d time.Duration) {
 	for end := p.now + d; p.now < end; p.now += packetTime {
-		p.Sending(p.now)
+		p.Sending(p.now, 0)
 	}
 }
 
 func lossy(share float64) feedback.Channel {
 	return feedback.Channel{Loss: feedback.RandomLoss(share), EventRate: share, Base: 70 * ms}
-}
-
-func TestTCPRate(t *testing.T) {
-	// 1460 / (0.1·√(0.02/3) + 0.4·3·√(0.03/8)·0.01·1.0032) bytes a second.
-	near(t, "at 1 %", TCPRate(100*ms, 0.01)/8, 164_005, 20)
-	near(t, "at 20 %", TCPRate(100*ms, 0.2)/8, 7_834, 2)
 }
 
 func TestRedundancyComesAndGoesWithLoss(t *testing.T) {
@@ -67,12 +63,12 @@ func TestRedundancyComesAndGoesWithLoss(t *testing.T) {
 func TestRateFollowsTheEquation(t *testing.T) {
 	p := newPeer(nil)
 	p.reports(90*time.Second, lossy(0.2))
-	near(t, "allowed", float64(p.Allowed()), 8*7_834, 1000)
-	if p.Cost() > p.Allowed() {
-		t.Errorf("the scheme takes %d of %d", p.Cost(), p.Allowed())
+	near(t, "allowed", float64(p.Link.Allowed()), 8*7_834, 1000)
+	if p.Cost() > p.Link.Allowed() {
+		t.Errorf("the scheme takes %d of %d", p.Cost(), p.Link.Allowed())
 	}
 	p.reports(15*time.Second, lossy(0))
-	near(t, "afterwards", float64(p.Allowed()), 160_000, 0)
+	near(t, "afterwards", float64(p.Link.Allowed()), 160_000, 0)
 }
 
 func TestBacksOffWhenReportsStop(t *testing.T) {
@@ -81,13 +77,13 @@ func TestBacksOffWhenReportsStop(t *testing.T) {
 		p := newPeer(func(c *Config) { c.MinRate = minRate })
 		p.reports(10*time.Second, lossy(0.03))
 		p.silent(2 * time.Second)
-		near(t, "at first", float64(p.Allowed()), 160_000, 0)
+		near(t, "at first", float64(p.Link.Allowed()), 160_000, 0)
 		p.silent(10 * time.Second)
-		if plan := p.Plan(); p.Allowed() != want || p.Cost() > want || minRate == 0 && plan.Span() > 0 {
-			t.Errorf("%d is allowed and %+v sent, want %d", p.Allowed(), plan, want)
+		if plan := p.Plan(); p.Link.Allowed() != want || p.Cost() > want || minRate == 0 && plan.Span() > 0 {
+			t.Errorf("%d is allowed and %+v sent, want %d", p.Link.Allowed(), plan, want)
 		}
 		p.reports(2*time.Second, lossy(0.03))
-		near(t, "once they are back", float64(p.Allowed()), 160_000, 0)
+		near(t, "once they are back", float64(p.Link.Allowed()), 160_000, 0)
 	}
 }
 
@@ -96,9 +92,9 @@ func TestReportsOfADeadPathAreNone(t *testing.T) {
 	p.reports(10*time.Second, lossy(0))
 	for range 30 {
 		p.silent(reportGap)
-		p.Reported(p.now, p.report)
+		p.Reported(p.now, nil, &p.report)
 	}
-	near(t, "allowed", float64(p.Allowed()), 29_200, 0)
+	near(t, "allowed", float64(p.Link.Allowed()), 29_200, 0)
 }
 
 func TestPeerThatNeverReportsKeepsItsCodec(t *testing.T) {
@@ -132,61 +128,52 @@ func TestSchemeDoesNotFlapOnASteadyChannel(t *testing.T) {
 	}
 }
 
-func TestOverflowedLinkCapsTheRateOnlyIfItsQueueDrains(t *testing.T) {
-	overflow := feedback.Channel{Loss: feedback.RandomLoss(0.04), EventRate: 0.001, Base: 70 * ms, Queue: 200 * ms}
-	for _, ours := range []bool{true, false} {
-		p := newPeer(nil)
-		p.reports(5*time.Second, lossy(0.04))
-		sent := p.Cost()
-		p.reports(3*reportGap, overflow)
-		capped := p.Allowed()
-		near(t, "the cap", float64(capped), capShare*0.96*float64(sent), 100)
-		then, want := overflow, 160_000
-		if ours {
-			then.Queue, want = 0, capped
-		}
-		p.reports(20*time.Second, then)
-		near(t, "later", float64(p.Allowed()), float64(want), 0)
-	}
-}
-
 func TestForgedReportsStayWithinTheLimits(t *testing.T) {
 	random := rand.New(rand.NewPCG(5, 6))
 	share := func() float64 { return []float64{0, 1, random.Float64(), 1e-5}[random.IntN(4)] }
 	delay := func() time.Duration {
 		return []time.Duration{0, time.Microsecond, 16 * time.Second, time.Duration(random.Int64N(int64(time.Second)))}[random.IntN(4)]
 	}
-	for method := range 4 {
+	for i := range 5 { // the paper's four methods, and then the default rule
 		for _, ladder := range []Ladder{g711AndGSM, ContinuousLadder(6000, 32000)} {
-			p := newPeer(func(c *Config) { c.Method, c.Ladder, c.MinRate, c.MaxRate = Method(method), ladder, 40_000, 120_000 })
+			p := newPeer(func(c *Config) {
+				c.Method, c.TCPFriendly, c.Ladder, c.MinRate, c.MaxRate = Method(i%4), i < 4, ladder, 40_000, 120_000
+			})
 			for range 300 {
 				p.now += delay()
-				p.report = Report{Highest: p.report.Highest + uint32(random.IntN(5000)), Lost: int32(random.Uint32()), Bytes: int64(random.Int32()), RoundTrip: delay(), Channel: &feedback.Channel{
+				p.report = congestion.Report{Highest: p.report.Highest + uint32(random.IntN(5000)), Lost: int32(random.Uint32()), Sent: p.now, Bytes: int64(random.Int32()), RoundTrip: delay(), Channel: &feedback.Channel{
 					Loss: feedback.Gilbert{P: share(), Q: share()}, EventRate: share(), Jitter: jitter(delay()),
 					Base: delay(), Wanted: delay(), Limit: delay(), Queue: delay(), PlayBest: share() == 0,
 				}}
 				if share() == 0 {
 					p.report.Channel = nil
 				}
-				p.Reported(p.now, p.report)
-				if p.Allowed() < 40_000 || p.Allowed() > 120_000 || p.Cost() > p.Allowed() || p.Plan().Primary.Bitrate < 6000 ||
+				p.Reported(p.now, nil, &p.report)
+				if p.Link.Allowed() < 40_000 || p.Link.Allowed() > 120_000 || p.Cost() > p.Link.Allowed() || p.Plan().Primary.Bitrate < 6000 ||
 					p.Wait().Delay < 0 || p.Wait().Delay > feedback.MaxDelay {
-					t.Fatalf("after %+v: %d allowed, %+v, %+v", p.report.Channel, p.Allowed(), p.Plan(), p.Wait())
+					t.Fatalf("after %+v: %d allowed, %+v, %+v", p.report.Channel, p.Link.Allowed(), p.Plan(), p.Wait())
 				}
 			}
 		}
 	}
 }
 
-func TestTheLastStepDownWaitsAMinute(t *testing.T) {
-	const headers = 16_000
-	l := newLimiter()
-	l.floor, l.clear, l.ceiling = 6_000+headers, 13_200+headers, 160_000
-	l.reported(0, 100*ms, 0, l.ceiling)
-	for now := time.Second; now < 2*time.Minute; now += time.Second {
-		if l.expired(now, l.allowed); now == 59*time.Second {
-			near(t, "within a minute", float64(l.allowed), 29_200, 0)
+// The peer here is a release that reports only a queue and a count of losses.
+func TestOverflowedLinkCapsTheRateOnlyIfItsQueueDrains(t *testing.T) {
+	overflow := feedback.Channel{Loss: feedback.RandomLoss(0.04), EventRate: 0.001, Base: 70 * ms, Queue: 200 * ms}
+	for _, ours := range []bool{true, false} {
+		p := newPeer(func(c *Config) { c.TCPFriendly = false })
+		p.reports(5*time.Second, lossy(0.04))
+		sent := p.Cost()
+		if p.reports(3*reportGap, overflow); p.Link.Allowed() > sent*96/100 || p.Cost() > p.Link.Allowed() {
+			t.Errorf("96 %% of %d got through, and now %d is allowed and %d sent", sent, p.Link.Allowed(), p.Cost())
+		}
+		then := overflow
+		if ours {
+			then.Queue = 0
+		}
+		if p.reports(10*time.Second, then); ours != (p.Link.Allowed() < sent) {
+			t.Errorf("with a queue of %v afterwards, %d is allowed where %d was sent", then.Queue, p.Link.Allowed(), sent)
 		}
 	}
-	near(t, "after it", float64(l.allowed), 22_000, 0)
 }

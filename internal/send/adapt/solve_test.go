@@ -12,11 +12,11 @@ import (
 )
 
 var (
-	g711AndGSM = Ladder{Rungs: []Rung{{Coding{1, 13200}, 20}, {Coding{0, 64000}, 0}}}
-	threeRates = Ladder{Rungs: []Rung{{Coding{2, 8000}, 11}, {Coding{1, 16000}, 7}, {Coding{0, 64000}, 0}}}
+	g711AndGSM = Ladder{Rungs: []Rung{{Coding{1, 13200}, 20, true}, {Coding{0, 64000}, 0, false}}}
+	threeRates = Ladder{Rungs: []Rung{{Coding{2, 8000}, 11, true}, {Coding{1, 16000}, 7, true}, {Coding{0, 64000}, 0, false}}}
 
 	// Every rate and header here is a multiple of 400 b/s, so steps of that size reach the exact optimum.
-	anyRate = Ladder{Continuous: true, Rungs: []Rung{{Coding{0, 6000}, 30}, {Coding{0, 6800}, 12}, {Coding{0, 7600}, 5}, {Coding{0, 8000}, 4}}}
+	anyRate = Ladder{Continuous: true, Rungs: []Rung{{Coding{0, 6000}, 30, false}, {Coding{0, 6800}, 12, false}, {Coding{0, 7600}, 5, false}, {Coding{0, 8000}, 4, false}}}
 )
 
 func jitter(mean time.Duration) (d feedback.Distribution) {
@@ -124,7 +124,7 @@ func BenchmarkDecision(b *testing.B) {
 	for _, ladder := range []Ladder{threeRates, ContinuousLadder(6000, 64000)} {
 		for _, kind := range paperProblems {
 			b.Run(fmt.Sprintf("%s/continuous=%t", kind.name, ladder.Continuous), func(b *testing.B) {
-				config := Config{Means: Means{Ladder: ladder, PacketTime: packetTime, Headers: 40, Parity: kind.parity}, Utility: quality.EchoFree, MaxRate: 110_000, Voxkeel: true}
+				config := Config{Means: Means{Ladder: ladder, PacketTime: packetTime, Headers: 40, Parity: kind.parity}, Utility: quality.EchoFree, MaxRate: 110_000, Voxkeel: true, TCPFriendly: true}
 				if kind.copies {
 					config.Copies = MaxCopies
 				}

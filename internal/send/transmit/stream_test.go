@@ -49,12 +49,12 @@ func newBench(t *testing.T, digitClock int) *bench {
 }
 
 func (b *bench) talk(frames int, s adapt.Scheme, limit int) {
-	b.Use(s, 0, limit)
+	b.Use(s, 0, adapt.Rates{Limit: limit}, false)
 	if err := b.Write(b.speech[:160*frames]); err != nil {
 		b.t.Fatal(err)
 	}
 	b.speech = b.speech[160*frames:]
-	for datagram, ok := b.Outbox.Take(); ok; datagram, ok = b.Outbox.Take() {
+	for datagram, ok := b.Next(); ok; datagram, ok = b.Next() {
 		var p rtp.Packet
 		if err := p.Unmarshal(bytes.Clone(datagram)); err != nil {
 			b.t.Fatal(err)
