@@ -14,6 +14,7 @@ import (
 	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/codec"
 	"github.com/voxkeel/voxkeel/internal/audio/speech"
+	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
 	"github.com/voxkeel/voxkeel/playout"
 )
 
@@ -135,6 +136,24 @@ func TestSendingDoesNotAllocate(t *testing.T) {
 	}
 }
 
+func TestKeepingPacketsForResendingDoesNotAllocate(t *testing.T) {
+	for _, maxRate := range []int{0, 19_000} { // the second needs GSM in packets of 60 ms
+		media := protectedPCMU
+		media.NACK, media.MaxPacketTime = true, 60*milli
+		s, now := mustSender(t, voxkeel.SenderConfig{Media: media, MaxRate: maxRate, SendSilence: true}), time.Duration(0)
+		allocations := testing.AllocsPerRun(2, func() {
+			for frame := range slices.Chunk(narrowSpeech()[:240*160], 160) {
+				now += 20 * milli
+				_ = s.Write(clockTime(now), frame)
+				s.Next()
+			}
+		})
+		if stats := s.Stats(); allocations > 0 || stats.PacketsSent != int64(now/stats.PacketTime) {
+			t.Errorf("%v allocations, with %+v", allocations, stats)
+		}
+	}
+}
+
 func TestReceiverPlaysTheFirstCopyOrTheBest(t *testing.T) {
 	silentGSM, loudPCMU := sendAll(t, mustSender(t, voxkeel.SenderConfig{Media: voxkeel.Media{Send: []voxkeel.Format{{PayloadType: 3}}}}),
 		0, make([]int16, 160))[0][12:], bytes.Repeat([]byte{0x80}, 160)
@@ -177,6 +196,15 @@ func FuzzSession(f *testing.F) {
 		return last
 	}
 	us, peer := newSession(f, 1), newSession(f, 2)
+	_ = us.Write(clockTime(0), frame)
+	first, _ := us.Next(clockTime(0))
+	sequence, ssrc := binary.BigEndian.Uint16(first.Bytes[2:]), us.Stats().Sender.SSRC
+	nack, _ := (&feedback.Message{MediaSSRC: ssrc, NACK: []uint16{sequence, sequence + 1}}).Marshal()
+	arrivals, _ := (&feedback.Message{MediaSSRC: ssrc, Reduced: true, Arrivals: &feedback.Arrivals{
+		First: sequence, Clock: 1 << 16, Packets: []rtcp.CCFeedbackMetricBlock{{Received: true, ArrivalTimeOffset: 200}, {Received: true}, {}},
+	}}).Marshal()
+	f.Add(nack, arrivals)
+	f.Add(arrivals, slices.Concat(nack, arrivals))
 	step(us, peer, 0)
 	f.Add(step(peer, us, 0), []byte{0x80, 97, 0, 1, 0, 0, 0, 0, 0, 0, 0, 1, 0xe2, 0, 0, 12, 0, 0x11, 0x10, 0, 0, 0, 1, 0, 0, 0, 0, 0, 7, 1})
 	f.Fuzz(func(t *testing.T, first, second []byte) {

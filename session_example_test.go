@@ -24,7 +24,7 @@ func ExampleSession() {
 	}
 
 	now, microphone, speaker := time.Now(), make([]int16, 160), make([]int16, 160)
-	for frame := range 500 {
+	for frame := range 1500 {
 		now = now.Add(20 * time.Millisecond)
 		for i, end := range ends {
 			if err := end.Write(now, microphone); err != nil {

@@ -92,6 +92,7 @@ func TestRedundancyRepairsLoss(t *testing.T) {
 	} {
 		config := newConfig(c.codec, Model{Delay: 30 * ms, Jitter: 3 * ms, Loss: 0.1})
 		if config.Talker.Sender.FEC = c.fec; c.noRED {
+			config.Forward, config.Back = Model{Delay: 200 * ms, Jitter: 3 * ms, Loss: 0.1}.Paths(1) // too long for resending
 			config.Talker.Sender.Media.Send, config.Duration = config.Talker.Sender.Media.Send[:1], 8*time.Second
 		}
 		s := must(Run(t.Context(), config, nil))

@@ -7,6 +7,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -59,5 +60,39 @@ func TestTsharkDecodesEveryPacket(t *testing.T) {
 				t.Errorf("%s: tshark saw no %q in %d of %d packets", c.codec, want, len(lines), len(packets))
 			}
 		}
+	}
+}
+
+// Wireshark 4.0 knows a report of arrivals (RFC 8888) only by its format number and its length.
+func TestTsharkReadsTheRequestsThatWereMade(t *testing.T) {
+	config := talking("pcmu", Model{Delay: 10 * ms, Loss: 0.1, Burst: 3})
+	var packets []ct.Packet
+	var want []string
+	config.OnSend = func(at time.Duration, fromTalker bool, d voxkeel.Datagram) {
+		if d.RTCP && !fromTalker {
+			packets = append(packets, ct.Packet{At: at, From: ct.Alice, To: ct.Bob, Payload: slices.Clone(d.Bytes)})
+			for _, sequence := range requested(d.Bytes) {
+				want = append(want, strconv.Itoa(int(sequence)))
+			}
+		}
+	}
+	call, path := start(t, config), filepath.Join(t.TempDir(), "call.pcap")
+	call.runFor(8 * time.Second)
+	call.check(os.WriteFile(path, ct.Pcap(packets), 0o600))
+	out, err := exec.CommandContext(t.Context(), "tshark", "-n", "-r", path, "-d", "udp.port==4000,rtcp", "-T", "fields",
+		"-e", "_ws.malformed", "-e", "rtcp.length_check", "-e", "rtcp.rtpfb.fmt", "-e", "rtcp.rtpfb.nack_pid").Output()
+	call.check(err)
+	var got, formats []string
+	for line := range strings.Lines(string(out)) {
+		fields := strings.Split(strings.TrimSuffix(line, "\n"), "\t")
+		if fields[0] != "" || fields[1] != "1" && fields[1] != "True" {
+			t.Fatalf("a packet is decoded as %q", line)
+		}
+		if formats = append(formats, strings.Split(fields[2], ",")...); fields[3] != "" {
+			got = append(got, strings.Split(fields[3], ",")...)
+		}
+	}
+	if len(want) == 0 || !slices.Equal(got, want) || !slices.Contains(formats, "11") {
+		t.Errorf("tshark reads requests for %v in the formats %v, want %v", got, formats, want)
 	}
 }

@@ -18,8 +18,8 @@ func TestHealthyCallSendsNoBundleAndNothingTwice(t *testing.T) {
 	}
 }
 
-func TestGapOfTenPacketsIsSentAgainAndOneOfNineIsLoss(t *testing.T) {
-	for gap, lost := range map[int]int{1: 1, 9: 9, 10: 0, 100: 0} {
+func TestGapOf25PacketsIsSentAgainAndOneOf24IsLoss(t *testing.T) {
+	for gap, lost := range map[int]int{1: 1, 24: 24, 25: 0, 100: 0} {
 		c := begun(t, Config{})
 		c.a.loses = losing(gap, 1e6, isSpeech)
 		c.run(10 * sec)
@@ -53,8 +53,9 @@ func TestFewWordsInAnOutageAreSentAgainWhateverComesFirst(t *testing.T) {
 	}
 }
 
+// A shorter break is loss, which the session asks for again if there is time.
 func TestOutageOfAnyLengthLosesNothing(t *testing.T) {
-	for length := 200 * ms; length < 40*sec; length += length/8 + tick {
+	for length := 500 * ms; length < 40*sec; length += length/8 + tick {
 		c := begun(t, Config{})
 		c.cut(length)
 		c.run(8 * sec)
@@ -65,7 +66,7 @@ func TestOutageOfAnyLengthLosesNothing(t *testing.T) {
 }
 
 func TestOutageFromTheStartLosesNothing(t *testing.T) {
-	for _, length := range []time.Duration{300 * ms, 1500 * ms, 2900 * ms, 5 * sec, 70 * sec} {
+	for _, length := range []time.Duration{500 * ms, 1500 * ms, 2900 * ms, 5 * sec, 70 * sec} {
 		c := newCall(t, Config{}, Config{}, srtp.AES128SHA80)
 		c.cut(length)
 		c.run(10*sec + length)
@@ -161,6 +162,28 @@ func TestLossAfterRepairGoesToBundlesUntilItEnds(t *testing.T) {
 			t.Errorf("threshold %v: afterwards %+v, and %d are lost", threshold, c.a.State(), len(c.b.lacks()))
 		}
 	}
+}
+
+func TestLossOnAFullLinkStaysLive(t *testing.T) {
+	c := begun(t, Config{})
+	c.a.capacity, c.a.loses = 64_000, losing(1, 4, isSpeech)
+	if c.run(30 * sec); c.a.State().Switches > 0 || c.a.charged == 0 {
+		t.Errorf("got %+v, with %d bytes charged to the link", c.a.State(), c.a.charged)
+	}
+}
+
+func TestHoleIsFilledNoFasterThanTheLinkAllows(t *testing.T) {
+	const capacity = 40_000
+	c := begun(t, Config{})
+	c.a.capacity = capacity
+	c.cut(1500 * ms)
+	c.a.talks = func(time.Duration) bool { return false }
+	from := c.now
+	c.run(10 * sec)
+	c.wantWhole(c.b)
+	filling := since(c.a.datagrams, from, isSpeech)
+	least := 8 * time.Duration((len(filling)-1)*len(filling[0].bytes)) * sec / capacity
+	c.wantBetween("the time to fill it", filling[len(filling)-1].at-filling[0].at, least-tick, 2*least)
 }
 
 func TestBlockedBundlesAreGivenUp(t *testing.T) {

@@ -63,6 +63,8 @@ func FuzzParse(f *testing.F) {
 	m.Metrics = Bursts{}.Metrics(ours, Conditions{})
 	datagram, _ = m.Marshal()
 	f.Add(datagram)
+	f.Add([]byte(nackBytes))
+	f.Add(append(datagram, nackBytes+arrivalsBytes...))
 	f.Fuzz(func(t *testing.T, datagram []byte) {
 		m, err := Parse(datagram, ours)
 		if err != nil {
@@ -70,6 +72,9 @@ func FuzzParse(f *testing.F) {
 		}
 		if m.Wait != nil && m.Wait.Delay > MaxDelay {
 			t.Errorf("the wait is %v", m.Wait.Delay)
+		}
+		if len(m.NACK) > maxNACKs+16 || m.Arrivals != nil && len(m.Arrivals.Packets) > MaxArrivals {
+			t.Errorf("it keeps %d requests and %+v", len(m.NACK), m.Arrivals)
 		}
 		if c := m.Channel; c != nil {
 			if f := c.Jitter.Within(50 * ms); !(f >= 0 && f <= 1 && c.Loss.Loss() <= 1) {

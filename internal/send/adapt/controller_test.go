@@ -158,22 +158,29 @@ func TestForgedReportsStayWithinTheLimits(t *testing.T) {
 	}
 }
 
-// The peer here is a release that reports only a queue and a count of losses.
-func TestOverflowedLinkCapsTheRateOnlyIfItsQueueDrains(t *testing.T) {
-	overflow := feedback.Channel{Loss: feedback.RandomLoss(0.04), EventRate: 0.001, Base: 70 * ms, Queue: 200 * ms}
-	for _, ours := range []bool{true, false} {
-		p := newPeer(func(c *Config) { c.TCPFriendly = false })
-		p.reports(5*time.Second, lossy(0.04))
-		sent := p.Cost()
-		if p.reports(3*reportGap, overflow); p.Link.Allowed() > sent*96/100 || p.Cost() > p.Link.Allowed() {
-			t.Errorf("96 %% of %d got through, and now %d is allowed and %d sent", sent, p.Link.Allowed(), p.Cost())
-		}
-		then := overflow
-		if ours {
-			then.Queue = 0
-		}
-		if p.reports(10*time.Second, then); ours != (p.Link.Allowed() < sent) {
-			t.Errorf("with a queue of %v afterwards, %d is allowed where %d was sent", then.Queue, p.Link.Allowed(), sent)
+// The peer here is an earlier release, which reports only a queue and a count of losses.
+func TestOverflowedLinkCapsTheRateOnlyIfItsQueueIsOurs(t *testing.T) {
+	const capacity, buffer, pathLoss = 100_000, 200 * ms, 0.04
+	p := newPeer(func(c *Config) { c.TCPFriendly = false })
+	if p.reports(5*time.Second, lossy(pathLoss)); p.Cost() <= capacity {
+		t.Fatalf("%+v fits the link", p.Plan())
+	}
+	var queue, waited time.Duration
+	for i := range 50 {
+		queue = max(0, queue+reportGap*time.Duration(p.Cost()-capacity)/capacity)
+		c := lossy(pathLoss + float64(max(0, queue-buffer))/float64(reportGap)*capacity/float64(p.Cost()))
+		queue = min(queue, buffer)
+		c.Queue, c.EventRate = queue, 0.001
+		if p.reports(reportGap, c); i >= 10 {
+			waited += queue / 40
 		}
 	}
+	if waited > buffer/4 || p.Plan().Primary.Bitrate != 64000 {
+		t.Errorf("on a link of its own, packets wait for %v with %+v", waited, p.Plan())
+	}
+
+	p = newPeer(func(c *Config) { c.TCPFriendly = false })
+	p.reports(5*time.Second, lossy(pathLoss))
+	p.reports(20*time.Second, feedback.Channel{Loss: feedback.RandomLoss(pathLoss), EventRate: 0.001, Base: 70 * ms, Queue: buffer})
+	near(t, "beside another flow's queue", float64(p.Link.Allowed()), 160_000, 0)
 }

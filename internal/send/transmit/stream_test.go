@@ -54,6 +54,10 @@ func (b *bench) talk(frames int, s adapt.Scheme, limit int) {
 		b.t.Fatal(err)
 	}
 	b.speech = b.speech[160*frames:]
+	b.collect()
+}
+
+func (b *bench) collect() {
 	for datagram, ok := b.Next(); ok; datagram, ok = b.Next() {
 		var p rtp.Packet
 		if err := p.Unmarshal(bytes.Clone(datagram)); err != nil {
