@@ -94,20 +94,26 @@ func (c Config) parts() (transmit.Config, adapt.Config, error) {
 
 // narrow returns what else the sender may do on a narrow link: longer packets, and a codec of any rate in place of fixed ones.
 func (c Config) narrow(agreed adapt.Means, codecs []transmit.Codec, fixed int) (all []adapt.Means) {
-	const step = 20 * time.Millisecond
-	for length := c.Media.PacketTime; length <= c.Media.MaxPacketTime || length == agreed.PacketTime; length = (length + step).Truncate(step) {
+	longest := c.Media.MaxPacketTime
+	if c.TCPFriendly { // the paper never changes the interval between packets
+		longest = agreed.PacketTime
+	}
+	own, other := codecs[:max(1, fixed)], codecs[max(1, fixed):]
+	add := func(first int, length time.Duration) {
 		m := agreed
-		m.PacketTime = length
-		if length > agreed.PacketTime && transmit.Fit(codecs[:max(1, fixed)], length) {
-			m.Ladder = c.ladder(codecs, 0, fixed, length)
-			all = append(all, m)
+		m.PacketTime, m.Ladder, m.InBand = length, c.ladder(codecs, first, fixed, length), m.InBand && first == 0
+		all = append(all, m)
+	}
+	if len(other) > 0 {
+		add(fixed, agreed.PacketTime)
+	}
+	const step = transmit.CodecFrame
+	for length := (agreed.PacketTime + step).Truncate(step); length <= longest; length += step {
+		if transmit.Fit(own, length) {
+			add(0, length)
 		}
-		if fixed > 0 && fixed < len(codecs) && transmit.Fit(codecs[fixed:], length) {
-			m.Ladder, m.InBand = c.ladder(codecs, fixed, fixed, length), false
-			all = append(all, m)
-		}
-		if c.TCPFriendly { // the paper never changes the interval between packets
-			break
+		if len(other) > 0 && transmit.Fit(other, length) {
+			add(fixed, length)
 		}
 	}
 	return all

@@ -75,7 +75,7 @@ type missing struct {
 // Answers reports whether a packet that arrives now was sent again, rather than merely late.
 func (t *Tracker) Answers(now time.Duration, ssrc uint32, sequence uint16) bool {
 	i := t.index(sequence)
-	return i >= 0 && ssrc == t.ssrc && t.missing[i].tries > 0 && now-t.missing[i].asked >= t.RoundTrip*3/4
+	return i >= 0 && ssrc == t.ssrc && t.missing[i].tries > 0 && now-t.missing[i].asked >= t.RoundTrip*3/4-time.Millisecond
 }
 
 func (t *Tracker) index(sequence uint16) int {

@@ -39,25 +39,37 @@ type Listener struct {
 	// DelayCost, unless nil, takes the place of the utility's.
 	DelayCost func(mouthToEar time.Duration) float64
 
-	// By how many stretches of consecutive packets carry a frame: how many lost frames of 20 ms,
-	// each on its own, do as much harm as 20 ms of the gaps that are left.
-	gapWeights [2 + MaxCopies]float64 // the first is for a rough copy, which leaves no gap
+	// How many lost frames of 20 ms, each on its own, do as much harm as 20 ms of the gaps
+	// that a set of copies leaves, or as 20 ms of a rough copy that counts as wholly lost.
+	gapWeights  [offsetSets / 2]float64
+	roughWeight float64
 }
 
 // listenerFor returns the listener on a path, to a stream that is sent with those means.
 func listenerFor(loss feedback.Gilbert, m *Means, profile uint8) *Listener {
-	l := &Listener{DelayCost: delaycost.Profile(profile).Of}
-	// A gap goes on for one more frame if each stretch loses one more packet.
-	for i, goesOn := 0, 1.0; i < len(l.gapWeights); i, goesOn = i+1, goesOn*(1-loss.Q) {
-		gap := float64(m.PacketTime)
-		if i > 0 {
-			gap /= max(1-goesOn, 1.0/feedback.LongestBurst)
-		}
-		l.gapWeights[i] = math.Pow(max(1, gap/float64(concealedWell)), gapExponent)
-		if m.Ladder.Continuous {
-			l.gapWeights[i] += spoiltFrames
-		}
+	l, spoilt := &Listener{DelayCost: delaycost.Profile(profile).Of}, 0.0
+	if m.Ladder.Continuous {
+		spoilt = spoiltFrames
 	}
+	// A gap goes on for one more frame if each stretch of consecutive packets that carries the frame loses one more.
+	var byStretches [2 + MaxCopies]float64
+	for i, goesOn := 1, 1-loss.Q; i < len(byStretches); i, goesOn = i+1, goesOn*(1-loss.Q) {
+		gap := float64(m.PacketTime) / max(1-goesOn, 1.0/feedback.LongestBurst)
+		byStretches[i] = math.Pow(max(1, gap/float64(concealedWell)), gapExponent)
+	}
+	for i := range l.gapWeights {
+		sent := offsets(2*i + 1)
+		// A burst that outlasts all the copies leaves one long gap, however they are spread.
+		oneBurst, allLost, last := 1.0, 1.0, 0
+		for offset := 1; sent>>offset > 0; offset++ {
+			if oneBurst *= 1 - loss.Q; sent.has(offset) {
+				allLost, last = allLost*lostAfter(loss, true, offset-last), offset
+			}
+		}
+		long := min(1, oneBurst/max(allLost, tie))
+		l.gapWeights[i] = spoilt + long*byStretches[1] + (1-long)*byStretches[bits.OnesCount8(uint8(sent&^(sent<<1)))]
+	}
+	l.roughWeight = spoilt + math.Sqrt(byStretches[1]*math.Pow(float64(m.PacketTime)/float64(concealedWell), gapExponent))
 	return l
 }
 
@@ -67,8 +79,7 @@ func (l *Listener) lossCost(share, rough float64, sent offsets) float64 {
 	if share = max(0, share); share+rough <= 0 {
 		return 0
 	}
-	stretches := bits.OnesCount8(uint8(sent &^ (sent << 1)))
-	cost := percentCost * math.Exp(lossExponent*math.Log(100*(share*l.gapWeights[stretches]+rough*l.gapWeights[0])))
+	cost := percentCost * math.Exp(lossExponent*math.Log(100*(share*l.gapWeights[sent/2]+rough*l.roughWeight)))
 	return cost / (1 + cost/worstCost*(cost/(cost+worstCost/2)))
 }
 

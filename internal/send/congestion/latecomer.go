@@ -13,7 +13,7 @@ const (
 	// A call that has had this many good packets in a row has seen the link without a full queue.
 	cleanRun = 75
 
-	// If a queue has drained, the least delay falls by this much, and the loss by half.
+	// If a queue has drained, the least delay falls by this much, and the loss by a third.
 	revealedQueue = 10 * time.Millisecond
 
 	// All loss then counts as congestion for this long.
@@ -41,7 +41,7 @@ type latecomer struct {
 
 // add takes in the fate of a packet.
 func (l *latecomer) add(sent time.Duration, lost bool) {
-	if l.from > 0 && sent >= l.from+yieldTime/4 && sent < l.from+yieldTime {
+	if l.from > 0 && sent >= l.from+yieldTime/3 && sent < l.from+yieldTime {
 		l.during.add(lost, false)
 	}
 	l.loss.add(lost, l.run == 0)
@@ -84,7 +84,7 @@ func (l *latecomer) revealed(sent time.Duration, m *queueMeter) bool {
 	if l.from == 0 || sent < l.from+yieldTime {
 		return false
 	}
-	found := l.during.packets > 0 && l.during.share() <= l.loss.share()/2 && l.least-m.leastSince(l.from) >= revealedQueue
+	found := l.during.packets > 0 && l.during.share() <= l.loss.share()*2/3 && l.least-m.leastSince(l.from) >= revealedQueue
 	l.from, l.during, l.crowded = 0, lossCount{}, l.crowded || found
 	return found
 }

@@ -3,6 +3,7 @@ package transmit
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/voxkeel/voxkeel/codec"
@@ -53,7 +54,10 @@ func (c Codec) Tuned() bool { return c.Least < c.Most }
 // Fit reports whether the codecs all have packets of a length, and of a size that any path carries whole.
 func Fit(codecs []Codec, packetTime time.Duration) bool {
 	return !slices.ContainsFunc(codecs, func(c Codec) bool {
-		_, err := Try(c.payloadType, c.codec, packetTime)
+		var err error
+		if !strings.EqualFold(c.info.Name, "opus") { // which has them all, and is slow to try
+			_, err = Try(c.payloadType, c.codec, packetTime)
+		}
 		return err != nil || c.Most > bitrate(maxPacketBytes-HeaderBytes, packetTime)
 	})
 }

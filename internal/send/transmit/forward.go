@@ -19,8 +19,8 @@ const (
 	// RFC 3550's limit: a number from further back is a restart rather than a straggler.
 	misorderLimit = 100
 
-	// Every codec has packets of any multiple of this.
-	codecFrame = 20 * time.Millisecond
+	// CodecFrame is what a longer packet is made of. Every codec here has packets of any multiple of it.
+	CodecFrame = 20 * time.Millisecond
 
 	// The end of a talkspurt that has waited this long for more is past its time.
 	staleAfter = 200 * time.Millisecond
@@ -134,7 +134,7 @@ func (s *Stream) flush(idle time.Duration) (err error) {
 		return nil
 	}
 	if held := dsp.Rate(s.config.Codecs[0].info.SampleRate).Duration(len(s.pcm)); idle < staleAfter {
-		err = s.sendPacked(held.Truncate(codecFrame))
+		err = s.sendPacked(held.Truncate(CodecFrame))
 	}
 	s.timestamp, s.pcm, s.source.packing = s.Timestamp(), s.pcm[:0], false
 	return err
