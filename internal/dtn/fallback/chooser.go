@@ -25,6 +25,10 @@ const (
 	longestHold  = 16 * time.Second
 	relapseAfter = 20 * time.Second
 
+	// What repair leaves comes from a loss several times as heavy, under which TCP hardly moves.
+	// So while repair is in use, the loss must be this many times the threshold.
+	repairedTolerance = 2.5
+
 	// The loss of probes is believed after this long.
 	lossHold = probeMemory * probeInterval
 
@@ -65,6 +69,7 @@ type view struct {
 	unheard    time.Duration // since the peer's last RTCP
 	stalled    time.Duration // since the peer last got what it needs
 	unreported time.Duration // since the session's own reports last showed that packets arrive
+	tolerance  float64       // how many times the threshold the loss must be
 	congested  bool
 	waited     time.Duration // by the oldest bundle, for its acknowledgement
 	length     time.Duration // of that bundle
@@ -119,7 +124,7 @@ func (c *chooser) reported(v view, s *status, viaBundle bool) {
 			c.switchTo(v.now, Live)
 		}
 	case c.cause == Live:
-		if s.residual > c.config.LossThreshold && v.now >= c.rested && !v.congested {
+		if s.residual > c.config.LossThreshold*v.tolerance && v.now >= c.rested && !v.congested {
 			c.switchTo(v.now, Loss)
 			c.hold, c.tolerated = max(c.hold, lossHold), max(c.config.LossThreshold/2, s.residual/3)
 		}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/internal/receive"
 
 	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
@@ -173,7 +174,12 @@ func (e *Endpoint) reported(s *status, viaBundle bool) {
 		s.resume = 0
 	}
 	e.out.reported(e.now, s, e.peer.roundTrip, e.bundling())
-	was := e.chooser.cause
-	e.chooser.reported(e.view(), s, viaBundle)
+	was, v := e.chooser.cause, e.view()
+	if v.tolerance = 1; s.residual > e.config.LossThreshold {
+		if sender := e.session.Stats().Sender; sender.FEC != voxkeel.FECOff || sender.InBandFEC || sender.Resending {
+			v.tolerance = repairedTolerance
+		}
+	}
+	e.chooser.reported(v, s, viaBundle)
 	e.switched(was)
 }

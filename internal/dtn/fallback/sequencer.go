@@ -23,7 +23,8 @@ const (
 	// A path is taken to lose packets anyway while it has lost any in this long, outside outages.
 	lossyFor = 5 * time.Second
 
-	// The rest of a hole that was being filled is given up if it is short, once newer packets have come for this long.
+	// The rest of a hole that was being filled is given up if it has fewer packets than a word, once newer ones have come for this long.
+	shortRest   = 10
 	fillTimeout = 100 * time.Millisecond
 
 	// Later speech waits for a hole for this long.
@@ -214,7 +215,7 @@ func (q *sequencer) passable(end index) bool {
 	case q.next < q.owed || end-q.next >= longGap:
 		return false
 	case q.next < q.filling && end >= q.filling:
-		return q.placed-q.released > fillTimeout
+		return end-q.next < shortRest && q.placed-q.released > fillTimeout
 	default:
 		return true
 	}

@@ -100,6 +100,7 @@ type Controller struct {
 	steers  bool // the peer takes a Wait
 
 	plan             Plan
+	yielded          Plan   // the one to come back to, during a yield
 	means            *Means // of the plan
 	rates            Rates
 	wanted           bool // a higher rate
@@ -128,7 +129,7 @@ func NewController() *Controller {
 
 // Configure sets or changes what the sender may do. What is known of the path stays.
 func (c *Controller) Configure(now time.Duration, config Config) {
-	c.config, c.means, c.plan = config, &c.config.Means, Plan{}
+	c.config, c.means, c.plan, c.yielded = config, &c.config.Means, Plan{}, Plan{}
 	c.Link.Configure(congestion.Config{
 		Floor: max(config.MinRate, config.Floor()), Ceiling: config.MaxRate,
 		Least: config.Means.Floor(), Clear: clearBitrate + config.rateOf(config.Headers),
@@ -291,6 +292,15 @@ func (c *Controller) solve(rate int) (best Plan, means *Means) {
 
 func (c *Controller) decide(now time.Duration) {
 	rates := c.Link.Rates(now, c.wanted)
+	if c.yielded.Primary.Bitrate > 0 {
+		c.plan, c.yielded = c.yielded, Plan{}
+	}
+	if rates.Yields && c.plan.Primary.Bitrate > 0 {
+		// It is over before the receiver could follow, so the wait stays, and the plan comes back.
+		c.plan, c.yielded, c.decided = c.solveWithin(c.means, max(rates.Drain, c.means.Floor())), c.plan, now
+		c.rates = Rates{Limit: rates.Drain}
+		return
+	}
 	rate, cost := rates.Steady, c.Cost()
 	p := c.problem(c.means, rate)
 	if c.plan.Resend {
@@ -321,7 +331,7 @@ func (c *Controller) decide(now time.Duration) {
 	}
 	// A queue is drained with the packet time that will follow, and not at the price of a worse codec.
 	if drain := max(rates.Drain, c.means.Floor()); c.means.Cost(kept.Scheme) > drain && drain < rate {
-		if !c.means.Ladder.Continuous && !rates.Yields {
+		if !c.means.Ladder.Continuous {
 			drain = max(drain, c.means.Cost(Scheme{Primary: kept.Primary}))
 		}
 		kept = c.solveWithin(c.means, drain)

@@ -20,7 +20,7 @@ const (
 	lossExponent = 0.7
 
 	// A call has no more than this to lose, so the cost levels off towards it.
-	worstCost = 100.0
+	worstCost = 120.0
 
 	// Concealment follows the speech for 20 ms and hardly for 60, so the harm of each moment of a gap grows as a power of its length.
 	concealedWell = 20 * time.Millisecond
@@ -80,7 +80,15 @@ func (l *Listener) lossCost(share, rough float64, sent offsets) float64 {
 		return 0
 	}
 	cost := percentCost * math.Exp(lossExponent*math.Log(100*(share*l.gapWeights[sent/2]+rough*l.roughWeight)))
-	return cost / (1 + cost/worstCost*(cost/(cost+worstCost/2)))
+	return -worstCost * math.Expm1(-cost/worstCost)
+}
+
+// affordable returns the weighted share of lost frames that takes so many points: the inverse of lossCost.
+func affordable(points float64) float64 {
+	if points >= worstCost {
+		return math.Inf(1)
+	}
+	return math.Pow(max(0, -worstCost*math.Log1p(-points/worstCost))/percentCost, 1/lossExponent) / 100
 }
 
 // MeasuredLadder returns that of Opus with any rate from least to most, as it is heard.
@@ -113,8 +121,12 @@ const otherEncoder = 0.03
 
 // tryHeard shares a budget among a set of copies. The first few are the primary's
 // own bits and the rest have one cheaper coding, so there is at most one more encoding.
-// utility is what the set would give if every coding were perfect.
-func (s *solver) tryHeard(set offsets, budget int, played, utility float64) {
+func (s *solver) tryHeard(set offsets, budget int, played float64) {
+	gaps := (1 - played) * s.Listener.gapWeights[set/2]
+	if gaps > s.affordable {
+		return
+	}
+	utility := s.delayed - s.Listener.lossCost(1-played, 0, set) - s.price(float64(bits.OnesCount8(uint8(set))-1), s.resend)
 	var scheme Scheme
 	var weights [MaxCopies + 1]float64 // of the copies from each on
 	n, earlier := 0, offsets(1)
@@ -131,6 +143,9 @@ func (s *solver) tryHeard(set offsets, budget int, played, utility float64) {
 			return
 		}
 		rough := weights[same] * s.roughness(cheap.Bitrate, primary.Bitrate)
+		if gaps+rough*s.Listener.roughWeight > s.affordable {
+			return
+		}
 		scheme.Primary = primary.Coding
 		for i := range n {
 			if scheme.Copies[i].Coding = cheap.Coding; i < same {

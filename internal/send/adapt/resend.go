@@ -14,7 +14,7 @@ const (
 
 	// A lost packet is sent this many times on average, for a path that loses no
 	// more: a request is repeated before the answer to the last can have come.
-	resentTimes = 1.5
+	resentTimes = 1.7
 
 	// Requests share their slots and their budget, so however many there are, they are worth about this many independent ones.
 	usefulTries = 3
@@ -23,8 +23,11 @@ const (
 	resendPrice = 0.2
 )
 
+// Requests are reckoned to come at every retry interval, for this many. A receiver spreads fewer over the same time.
+const trySlots = 10
+
 // tries holds, for each request for a frame, the chance that it is the first to bring it.
-type tries [nack.MaxTries]float64
+type tries [trySlots]float64
 
 // firstTry returns them for a frame whose last copy was lost so many packets before the first answer
 // leaves. A request is lost as a packet is, and the two ways lose theirs independently.
@@ -47,11 +50,14 @@ func firstTry(g feedback.Gilbert, lag int) (first tries) {
 func (p *Problem) answerTime() time.Duration { return p.Jitter.Overdue() + p.RoundTrip + handling }
 
 // triesAfter returns the chances for a frame whose redundancy, span packets later, was lost too.
-func (p *Problem) triesAfter(span int) tries {
-	first, passes := firstTry(p.Loss, max(1, int(p.answerTime()/p.PacketTime)-span)), 1-p.Loss.Loss()
+func (p *Problem) triesAfter(span int) (first tries) {
+	// An answer that leaves before that meets the same burst.
+	early := max(0, int((time.Duration(span)*p.PacketTime-p.answerTime()+nack.RetryInterval)/nack.RetryInterval))
+	lag := int((p.answerTime()+time.Duration(early)*nack.RetryInterval)/p.PacketTime) - span
+	later, passes := firstTry(p.Loss, max(1, lag)), 1-p.Loss.Loss()
 	most, sum := 1-math.Pow(1-passes*passes, usefulTries), 0.0
-	for i, chance := range first {
-		first[i], sum = min(chance, max(0, most-sum)), sum+chance
+	for i := early; i < len(first); i++ {
+		first[i], sum = min(later[i-early], max(0, most-sum)), sum+later[i-early]
 	}
 	return first
 }

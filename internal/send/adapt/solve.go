@@ -19,6 +19,7 @@ const (
 
 	// Every fourth delay is one for each packet of 20 ms.
 	glanceStride = 4
+	heardStride  = 4
 
 	offsetSets = 1 << (1 + MaxOffset)
 )
@@ -38,11 +39,12 @@ type solver struct {
 	rate   int               // that is left for the first sending
 
 	// At the delay being tried:
-	delay   time.Duration
-	delayed float64 // the utility that it leaves
-	onTime  byLag
-	played  [offsetSets]float64 // the chance that one of a set is in time
-	resent  byLag               // by the span: the chance that a frame which is still missing is resent in time
+	delay      time.Duration
+	delayed    float64 // the utility that it leaves
+	affordable float64 // the most weighted loss with which a plan may beat the best, for a Listener
+	onTime     byLag
+	played     [offsetSets]float64 // the chance that one of a set is in time
+	resent     byLag               // by the span: the chance that a frame which is still missing is resent in time
 }
 
 // A code is a Reed-Solomon scheme with the best coding that fits.
@@ -65,12 +67,19 @@ func (p *Problem) beat(bar float64) Plan {
 	for set := range s.first {
 		s.first[set] = firstCopy(p.Loss, offsets(set))
 	}
+	if p.Listener != nil {
+		// There are many more schemes to try, so the delays are tried at wider steps, and the best scheme's is then found exactly.
+		if s.searchAll(heardStride); s.best.Primary.Bitrate > 0 {
+			return p.refined(s.best)
+		}
+		return s.best
+	}
 	// A glance at a few delays, playing first, sets a bar that spares most of the full search.
 	s.searchAll(glanceStride)
 	if s.best.Primary.Bitrate > 0 {
 		s.best.Utility -= 1000 * tie // so that an equal plan that is quicker or cheaper still wins
 	}
-	s.anyOrder = p.PlayBest && p.Listener == nil
+	s.anyOrder = p.PlayBest
 	s.searchAll(1)
 	return s.best
 }
@@ -91,7 +100,7 @@ func (s *solver) searchAll(stride int) {
 
 // search tries one in every stride of the delays.
 func (s *solver) search(codes []code, stride int) {
-	skip := 0
+	skip, finest := 0, s.Ladder.within(s.rate-s.copyHeaders(0)).Impairment
 	for delay := range s.delays(s.resend) {
 		if skip--; skip >= 0 {
 			continue
@@ -103,13 +112,20 @@ func (s *solver) search(codes []code, stride int) {
 				s.resent[span] = s.tries[span].dot(&inTime)
 			}
 		}
-		if s.delayed-s.Ladder.highest().Impairment < s.best.Utility {
+		lead := s.delayed - finest - s.best.Utility
+		if lead < 0 {
 			return // even with no loss at all
 		}
-		for set := range s.played {
-			s.played[set] = s.first[set].dot(&s.onTime)
+		if s.Listener != nil {
+			s.affordable = affordable(lead - s.Price/maxData)
 		}
-		for set := offsets(1); set < offsetSets; set += 2 {
+		for set := offsetSets - 1; set >= 0; set-- {
+			if s.anyOrder || set&1 != 0 {
+				s.played[set] = s.first[set].dot(&s.onTime)
+			}
+		}
+		// A copy that cannot be in time is of no use, and with no loss none is.
+		for set := offsets(1); set < offsetSets && (set == 1 || s.Listener == nil || s.Loss.P > 0 && s.onTime[bits.Len8(uint8(set))-1] > 0); set += 2 {
 			s.tryCopies(set)
 		}
 		for i := range codes {
@@ -128,7 +144,7 @@ func (p *Problem) delays(resend bool) iter.Seq[time.Duration] {
 		step, last = p.PacketTime, min(p.MaxDelay, p.MinDelay+maxLag*p.PacketTime)
 	case resend:
 		first = min(p.MaxDelay, max(first, p.answerTime()))
-		last = min(p.MaxDelay, max(last, slowest+p.answerTime()+nack.MaxTries*nack.RetryInterval))
+		last = min(p.MaxDelay, max(last, slowest+p.answerTime()+trySlots*nack.RetryInterval))
 	}
 	return func(yield func(time.Duration) bool) {
 		for delay := first; yield(delay) && delay+step <= last; {
@@ -146,6 +162,9 @@ func (p *Problem) BestDelay(s Scheme) Plan {
 	best, first := Plan{Utility: math.Inf(-1)}, *p
 	first.PlayBest = false
 	for delay := range p.delays(s.Resend) {
+		if p.Listener != nil && p.delayed(delay)-p.Ladder.Impairment(s.Primary.Bitrate) < best.Utility {
+			break // even with no loss at all
+		}
 		if plan := first.Evaluate(s, delay); plan.Utility > best.Utility+tie {
 			best = plan
 		}
@@ -154,6 +173,19 @@ func (p *Problem) BestDelay(s Scheme) Plan {
 		}
 	}
 	return p.Evaluate(s, best.Delay)
+}
+
+// refined returns a plan with the best of the delays that a search at heardStride passed over around its own.
+func (p *Problem) refined(plan Plan) Plan {
+	best := p.Evaluate(plan.Scheme, plan.Delay)
+	for i := 1 - heardStride; i < heardStride; i++ {
+		if delay := plan.Delay + time.Duration(i)*delayStep; i != 0 && delay >= p.MinDelay && delay <= p.MaxDelay {
+			if other := p.Evaluate(plan.Scheme, delay); other.Utility > best.Utility+tie {
+				best = other
+			}
+		}
+	}
+	return best
 }
 
 // suits reports whether redundancy that follows by span packets belongs with the delay being tried.
@@ -187,11 +219,11 @@ func (s *solver) tryCopies(set offsets) {
 	}
 	resent := (1 - s.played[set]) * s.resent[span]
 	played := s.played[set] + resent
-	utility := s.worth(s.delayed, 1-played, 0, set) - s.price(float64(copies), s.resend)
 	if s.Listener != nil {
-		s.tryHeard(set, budget, played, utility)
+		s.tryHeard(set, budget, played)
 		return
 	}
+	utility := s.worth(s.delayed, 1-played, 0, set) - s.price(float64(copies), s.resend)
 	// No copy is better than the spare rate allows, and all but one have at most half of what is then left.
 	finest, second := s.Ladder.Impairment(spare), s.Ladder.within((spare+s.Ladder.lowest().Bitrate)/2).Impairment
 	if own := s.played[1] + resent; utility-own*finest-(played-own)*second <= s.best.Utility+tie {
@@ -258,6 +290,9 @@ func (s *solver) tryCode(c *code) {
 	}
 	played, impairment := c.first.dot(&s.onTime), c.rung.Impairment
 	played += (1 - played) * s.resent[c.n-1]
+	if s.Listener != nil && (1-played)*s.Listener.gapWeights[0] > s.affordable {
+		return
+	}
 	if !s.parityOnly() && s.Listener == nil {
 		impairment *= played
 	}

@@ -3,12 +3,10 @@ package congestion
 import "time"
 
 const (
-	// Calls yield for this long. The first time is at a multiple of the period on the
-	// time of day, and each later one at a multiple of a period that is so many times as long.
-	yieldTime    = 400 * time.Millisecond
-	yieldPeriod  = 4 * time.Second
-	yieldBackoff = 8
-	mostYields   = 2
+	// Calls yield for this long, at a multiple of the period on the time of day. They do it again only if the delay fell a little.
+	yieldTime   = 400 * time.Millisecond
+	yieldPeriod = 4 * time.Second
+	mostYields  = 3
 
 	// A call that has had this many good packets in a row has seen the link without a full queue.
 	cleanRun = 75
@@ -30,7 +28,9 @@ type latecomer struct {
 	loss    lossCount // of late, whatever its cause
 	run     int       // of good packets
 	cleared bool
-	crowded bool // a yield has shown a queue
+	crowded bool          // a yield has shown a queue
+	misses  int           // yields in a row that showed nothing
+	rested  time.Duration // after so many, none is made until then
 	yields  int
 
 	from   time.Duration // of the next yield, or zero
@@ -59,14 +59,10 @@ func (l *latecomer) plan(now, zero time.Duration, shared bool) {
 	suspect := loss.share() >= overflowLoss && loss.bursts >= max(overflowRuns, loss.lost*2/5)
 	switch shared = shared || l.crowded; {
 	case l.on || l.from > 0 && now >= l.from:
-	case !suspect || !shared && (l.cleared || l.yields >= mostYields):
+	case !suspect || now < l.rested || !shared && (l.cleared || l.yields >= mostYields):
 		l.from = 0
 	case l.from == 0:
-		period := yieldPeriod
-		if l.yields > 0 && !shared {
-			period *= yieldBackoff
-		}
-		l.from = now + period - ((zero+now)%period+period)%period
+		l.from = now + yieldPeriod - ((zero+now)%yieldPeriod+yieldPeriod)%yieldPeriod
 	}
 }
 
@@ -84,7 +80,14 @@ func (l *latecomer) revealed(sent time.Duration, m *queueMeter) bool {
 	if l.from == 0 || sent < l.from+yieldTime {
 		return false
 	}
-	found := l.during.packets > 0 && l.during.share() <= l.loss.share()*2/3 && l.least-m.leastSince(l.from) >= revealedQueue
+	fall := l.least - m.leastSince(l.from)
+	l.cleared = l.cleared || fall < revealedQueue/4
+	found := l.during.packets > 0 && l.during.share() <= l.loss.share()*2/3 && fall >= revealedQueue
+	if l.misses++; found {
+		l.misses = 0
+	} else if l.misses >= mostYields {
+		l.rested = sent + longestRest
+	}
 	l.from, l.during, l.crowded = 0, lossCount{}, l.crowded || found
 	return found
 }
