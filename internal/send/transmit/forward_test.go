@@ -62,7 +62,7 @@ func TestForwardPacksAudioThatFollowsOn(t *testing.T) {
 		var got []string
 		for i, p := range b.sent {
 			frames := slices.Compact(slices.Clone(p.Payload))
-			holds := map[uint8]string{0: fmt.Sprint(frames), noiseType: "noise", digitType: "digit"}[p.PayloadType]
+			holds := map[uint8]string{0: fmt.Sprintf("%d", frames), noiseType: "noise", digitType: "digit"}[p.PayloadType]
 			got = append(got, fmt.Sprintf("%g%s %s", float64(p.Timestamp-b.sent[0].Timestamp)/160, map[bool]string{true: "*"}[p.Marker], holds))
 			if p.SequenceNumber != b.sent[0].SequenceNumber+uint16(i) || p.PayloadType == 0 && len(p.Payload) != 160*len(frames) {
 				t.Errorf("%s: packet %d is %v", c.kinds, i, p)
