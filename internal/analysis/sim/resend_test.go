@@ -54,12 +54,15 @@ func requested(datagram []byte) (all []uint16) {
 func TestResendingBeatsCopiesAndParityOnAShortPathWithBursts(t *testing.T) {
 	concealed := map[voxkeel.FEC]float64{}
 	for _, fec := range []voxkeel.FEC{voxkeel.FECNACK, voxkeel.FECRED, voxkeel.FECReedSolomon} {
-		config := talking("pcmu", Model{Delay: 10 * ms, Jitter: 2 * ms, Loss: 0.1, Burst: 4})
-		config.Talker.Sender.FEC, config.Duration = fec, 25*sec
-		talker, _ := countResends(t, &config)
-		s := must(Run(t.Context(), config, nil))
-		if concealed[fec] = s.Concealed(); (talker.resent > 0) != (fec == voxkeel.FECNACK) || int64(talker.resent) != s.Talker.PacketsResent || s.MouthToEar > liveDelay {
-			t.Errorf("with %v, %d packets are resent and the delay is %v, with %+v", fec, talker.resent, s.MouthToEar, s.Talker)
+		for seed := range uint64(3) { // one call has only about thirty bursts
+			config := talking("pcmu", Model{})
+			config.Forward, config.Back = Model{Delay: 10 * ms, Jitter: 2 * ms, Loss: 0.1, Burst: 4}.Paths(1 + seed)
+			config.Talker.Sender.FEC, config.Duration = fec, 25*sec
+			talker, _ := countResends(t, &config)
+			s := must(Run(t.Context(), config, nil))
+			if concealed[fec] += s.Concealed() / 3; (talker.resent > 0) != (fec == voxkeel.FECNACK) || int64(talker.resent) != s.Talker.PacketsResent || s.MouthToEar > liveDelay {
+				t.Errorf("with %v, %d packets are resent and the delay is %v, with %+v", fec, talker.resent, s.MouthToEar, s.Talker)
+			}
 		}
 	}
 	if concealed[voxkeel.FECNACK] >= min(concealed[voxkeel.FECRED], concealed[voxkeel.FECReedSolomon]) {

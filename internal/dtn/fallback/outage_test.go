@@ -164,6 +164,16 @@ func TestLossAfterRepairGoesToBundlesUntilItEnds(t *testing.T) {
 	}
 }
 
+func TestLossThatRepairLeavesMustBeHeavierToGoToBundles(t *testing.T) {
+	for every, want := range map[int]Cause{4: Live, 2: Loss} {
+		c := begun(t, Config{})
+		c.a.stats.Sender.Resending, c.a.loses = true, losing(1, every, isSpeech)
+		if c.until(15*sec, c.a.inBundles); c.a.State().Cause != want {
+			t.Errorf("with one packet in %d lost, got %+v", every, c.a.State())
+		}
+	}
+}
+
 func TestLossOnAFullLinkStaysLive(t *testing.T) {
 	c := begun(t, Config{})
 	c.a.capacity, c.a.loses = 64_000, losing(1, 4, isSpeech)

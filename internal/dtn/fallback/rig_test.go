@@ -152,6 +152,7 @@ func newCall(t testing.TB, a, b Config, suite srtp.Suite) *call {
 	var both [2]*party
 	for i, config := range []Config{a, b} {
 		p := &party{name: "AB"[i : i+1], script: &script{ssrc: 0x1111 << i}}
+		p.stats.Sender.FEC = voxkeel.FECOff
 		p.filter = must(p.filter.With(peerfilter.Peer{RTP: address, RTCP: address, Suite: suite, LocalKey: keys[i], RemoteKey: keys[1-i]}))
 		p.Endpoint, both[i] = must(New(config, p.script, p.script, must(p.filter.Cipher()))), p
 	}
