@@ -63,21 +63,33 @@ func TestSolveWithResendingMatchesBruteForce(t *testing.T) {
 		if round%4 > 0 {
 			p.Listener = listenerFor(p.Loss, &p.Means, uint8(round%3))
 		}
-		most := math.Inf(-1)
+		best := Plan{Utility: math.Inf(-1)}
 		everyScheme(p.Means, func(s Scheme) {
 			for _, s.Resend = range []bool{false, true} {
 				if cost := p.Cost(s); cost > p.Rate || s.Resend && p.withResends(cost) > p.Rate || p.Listener != nil && !oneCheapCoding(s) {
 					continue
 				}
 				for delay := time.Duration(0); delay <= p.MaxDelay; delay += delayStep {
-					most = max(most, p.Evaluate(s, delay).Utility)
+					if plan := p.Evaluate(s, delay); plan.Utility > best.Utility {
+						best = plan
+					}
 				}
 			}
 		})
 		plan, name := p.Solve(), fmt.Sprintf("round %d", round)
 		near(t, name+", its own rating", plan.Utility, p.Evaluate(plan.Scheme, plan.Delay).Utility, 1e-6)
-		// The delays for resending are counted from the time of an answer, so they fall between the brute force's.
-		near(t, name, plan.Utility, most, map[bool]float64{false: tuneMargin, true: 2 * switchMargin}[plan.Resend])
+		// A listener's delays are searched at wider steps, and those for resending are counted from the
+		// time of an answer. So the solver must match the best scheme at the step after its delay.
+		step := map[bool]time.Duration{false: delayStep, true: heardStride * delayStep}[p.Listener != nil]
+		least := best.Utility
+		for later := ms; later <= step && (best.Resend || p.Listener != nil); later += ms {
+			if least = min(least, p.Evaluate(best.Scheme, best.Delay+later).Utility); best.Delay+later > p.MaxDelay {
+				least = min(least, p.Evaluate(best.Scheme, best.Delay+later-step).Utility)
+			}
+		}
+		if plan.Utility < least-1e-6 || plan.Utility > best.Utility+2*switchMargin {
+			t.Errorf("%s: got %+v, want %+v or at least %.3f", name, plan, best, least)
+		}
 		if cost := p.Cost(plan.Scheme); cost > p.Rate || plan.Resend && p.withResends(cost) > p.Rate || plan.Delay > p.MaxDelay {
 			t.Errorf("%s: %+v is outside the limits", name, plan)
 		}
