@@ -40,6 +40,9 @@ const (
 	freshMargin = 4.0
 	freshFor    = 5 * time.Second
 
+	// A scheme must gain a point more for each such change that it makes to the playout delay.
+	delayMargin = 40 * time.Millisecond
+
 	// A new rate or delay for the same shape must gain this much.
 	tuneMargin = 0.2
 
@@ -404,7 +407,8 @@ func (c *Controller) heardMargin(now time.Duration, best, kept *Plan) float64 {
 	case sameShape(best.Scheme, kept.Scheme) && c.means.Ladder.Continuous:
 		return tuneMargin
 	}
-	return switchMargin * (1 + 2*fresh)
+	// Another delay is heard too.
+	return switchMargin*(1+2*fresh) + float64((best.Delay-kept.Delay).Abs())/float64(delayMargin)
 }
 
 // ask sets the wait that goes with the plan.
@@ -417,8 +421,12 @@ func (c *Controller) ask(p *Problem) {
 		if needed.Span() == 0 && !needed.Resend {
 			kind = feedback.WaitForJitter
 		}
-		if c.wait.Kind != kind || c.wait.Delay > p.MaxDelay || (needed.Delay-c.wait.Delay).Abs() > 2*delayStep ||
-			needed.Utility-p.Evaluate(c.plan.Scheme, c.wait.Delay).Utility > tuneMargin {
+		steps, margin := time.Duration(2), tuneMargin
+		if p.Listener != nil && needed.Resend { // the best wait for resending is a flat peak, and wanders
+			steps, margin = 8, switchMargin
+		}
+		if c.wait.Kind != kind || c.wait.Delay > p.MaxDelay || (needed.Delay-c.wait.Delay).Abs() > steps*delayStep ||
+			needed.Utility-p.Evaluate(c.plan.Scheme, c.wait.Delay).Utility > margin {
 			c.wait = feedback.Wait{Kind: kind, Delay: needed.Delay}
 		}
 	case O1:
