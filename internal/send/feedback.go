@@ -1,6 +1,7 @@
 package send
 
 import (
+	"cmp"
 	"math"
 	"time"
 
@@ -19,7 +20,9 @@ func (s *Sender) Reported(now, stamp time.Time, m *feedback.Message) (roundTrip 
 	}
 	var packets []congestion.Packet
 	if m.Arrivals != nil {
-		packets = s.arrivals.read(m.Arrivals, s.Stream)
+		var trip time.Duration
+		packets, trip = s.arrivals.read(at-s.Clock.Behind(now), m.Arrivals, s.Stream)
+		s.Control.Link.OnPacketTrip(at, trip)
 	}
 	if block := m.Reception; block != nil {
 		roundTrip, s.LastReport = feedback.RoundTrip(stamp, block), now
@@ -62,8 +65,8 @@ type arrivals struct {
 	packets []congestion.Packet
 }
 
-// read returns the fates that are news. They are valid until the next call.
-func (a *arrivals) read(report *feedback.Arrivals, stream *transmit.Stream) []congestion.Packet {
+// read returns the fates that are news, which are valid until the next call, and the least round trip among them or zero.
+func (a *arrivals) read(now time.Duration, report *feedback.Arrivals, stream *transmit.Stream) (_ []congestion.Packet, least time.Duration) {
 	const clockRate = 1 << 16
 	if a.begun {
 		a.elapsed += time.Duration(int32(report.Clock-a.clock)) * time.Second / clockRate
@@ -87,12 +90,15 @@ func (a *arrivals) read(report *feedback.Arrivals, stream *transmit.Stream) []co
 		switch age, timed := report.Age(i); {
 		case timed:
 			p.Fate, p.Arrived = congestion.Delivered, a.elapsed-age
+			if trip := now - sent.At - age; trip > 0 {
+				least = min(trip, cmp.Or(least, trip))
+			}
 		case report.Packets[i].Received:
 			p.Fate = congestion.Stored
 		case len(report.Packets)-i <= feedback.ReorderGrace:
-			return a.packets // it may only have been overtaken
+			return a.packets, least // it may only have been overtaken
 		}
 		a.packets, a.next = append(a.packets, p), sequence+1
 	}
-	return a.packets
+	return a.packets, least
 }

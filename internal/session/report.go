@@ -45,6 +45,9 @@ func (s *Session) report(now time.Time, at time.Duration) *feedback.Message {
 	}
 	if s.asked = s.sender.Control.Wait(); m.Sent != nil {
 		m.Wait, m.RoundTrip = new(s.asked), s.sender.Control.Link.RoundTrip()
+		if s.asked.Arrivals {
+			m.LeastTrip = s.sender.Control.Link.LeastTrip()
+		}
 	}
 	if s.probing && s.sender.Writing {
 		// A packet leaves when its last sample has been spoken.
@@ -97,7 +100,7 @@ func (s *Session) pushReport(now time.Time, at time.Duration, datagram []byte) e
 		s.policy.Ask(s.receiver.Clock.Read(now), *m.Wait)
 		// An end that sends no audio has no round trips of its own.
 		s.peerRoundTrip, s.arrivals = m.RoundTrip, m.Wait.Arrivals
-		s.measured(at, m.RoundTrip)
+		s.measured(at, cmp.Or(m.LeastTrip, m.RoundTrip))
 		s.setRequests()
 	}
 	if m.Probe != nil {

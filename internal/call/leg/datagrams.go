@@ -1,8 +1,12 @@
 package leg
 
 import (
+	"encoding/binary"
 	"net/netip"
 	"time"
+
+	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
+	"github.com/voxkeel/voxkeel/internal/send/transmit"
 
 	"github.com/voxkeel/voxkeel"
 	"github.com/voxkeel/voxkeel/internal/receive"
@@ -25,7 +29,11 @@ func (l *Leg) Receive(at time.Time, datagram []byte, from netip.AddrPort, room [
 	packet, verdict := l.filter.In(room, datagram, from)
 	switch verdict {
 	case peerfilter.Refused:
-		l.refused++
+		if l.secondAnswer(datagram, from) {
+			l.Packets().Receiver().Duplicated++
+		} else {
+			l.refused++
+		}
 		return nil, verdict
 	case peerfilter.Moved:
 		l.SendProbe(at) // our packets take a new route too
@@ -43,6 +51,12 @@ func (l *Leg) Receive(at time.Time, datagram []byte, from netip.AddrPort, room [
 		l.deadline = next
 	}
 	return packet, verdict
+}
+
+// secondAnswer reports whether a datagram that SRTP takes for a replay is the peer's answer to a repeated NACK, and so no sign of an attack.
+func (l *Leg) secondAnswer(datagram []byte, from netip.AddrPort) bool {
+	return l.Session != nil && len(datagram) >= transmit.HeaderBytes && !feedback.IsRTCP(datagram) && from == l.Destination() &&
+		l.Packets().Receiver().Missing.Repeats(binary.BigEndian.Uint16(datagram[2:]))
 }
 
 func (l *Leg) deliver(at time.Time, packet []byte, mode receive.Mode) error {

@@ -62,7 +62,8 @@ type Tracker struct {
 	next, expected time.Duration
 	overdue        int // packets after newest that are among the missing
 
-	asking []uint16
+	asking   []uint16
+	repeated [maxMissing]uint32 // one more than the number of each of the latest packets that may come twice
 }
 
 type missing struct {
@@ -78,6 +79,11 @@ func (t *Tracker) Answers(now time.Duration, ssrc uint32, sequence uint16) bool 
 	return i >= 0 && ssrc == t.ssrc && t.missing[i].tries > 0 && now-t.missing[i].asked >= t.RoundTrip*3/4-time.Millisecond
 }
 
+// Repeats reports whether a packet has been asked for and has come, so that it may well come again.
+func (t *Tracker) Repeats(sequence uint16) bool {
+	return t.repeated[sequence%maxMissing] == uint32(sequence)+1
+}
+
 func (t *Tracker) index(sequence uint16) int {
 	return slices.IndexFunc(t.missing, func(m missing) bool { return m.sequence == sequence })
 }
@@ -89,6 +95,9 @@ func (t *Tracker) Arrived(now time.Duration, h timeline.Header, start time.Durat
 		t.begun, t.ssrc, t.missing, t.overdue, t.expected, ahead = true, h.SSRC, t.missing[:0], 0, never, 1
 	}
 	if i := t.index(h.Sequence); i >= 0 {
+		if t.missing[i].tries > 0 {
+			t.repeated[h.Sequence%maxMissing] = uint32(h.Sequence) + 1
+		}
 		t.missing = slices.Delete(t.missing, i, i+1)
 	}
 	if ahead <= 0 {

@@ -46,7 +46,11 @@ func (m *Message) appendOurs(packets []rtcp.Packet) []rtcp.Packet {
 	}
 	if w := m.Wait; w != nil {
 		flags := flag(w.Resends, resendsFlag) | flag(w.Eager, eagerFlag) | flag(w.Arrivals, arrivalsFlag)
-		add(waitSubtype, append(appendDelays([]byte{appVersion, byte(w.Kind)}, w.Delay, m.RoundTrip), flags, w.Drained))
+		data := append(appendDelays([]byte{appVersion, byte(w.Kind)}, w.Delay, m.RoundTrip), flags, w.Drained)
+		if m.LeastTrip > 0 {
+			data = appendDelays(data, m.LeastTrip, 0)
+		}
+		add(waitSubtype, data)
 	}
 	if m.Probe != nil {
 		add(probeSubtype, binary.BigEndian.AppendUint32([]byte{appVersion, 0, 0, 0}, *m.Probe))
@@ -83,7 +87,9 @@ func (m *Message) readOurs(subtype uint8, data []byte) {
 			Kind: WaitKind(data[1]), Delay: min(readDelay(data[2:]), MaxDelay),
 			Resends: data[6]&resendsFlag != 0, Eager: data[6]&eagerFlag != 0, Arrivals: data[6]&arrivalsFlag != 0, Drained: data[7],
 		}
-		m.RoundTrip = readDelay(data[4:])
+		if m.RoundTrip = readDelay(data[4:]); len(data) >= waitBytes+2 {
+			m.LeastTrip = readDelay(data[waitBytes:])
+		}
 	case subtype == probeSubtype && len(data) >= probeBytes:
 		m.Probe = new(binary.BigEndian.Uint32(data[4:]))
 	}

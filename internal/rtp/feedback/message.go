@@ -23,6 +23,7 @@ type Message struct {
 	Channel   *Channel // about the same stream as Reception
 	Wait      *Wait
 	RoundTrip time.Duration // as the sender of Wait has measured it, or zero
+	LeastTrip time.Duration // likewise, for packets that met no queue
 	Probe     *uint32       // an RTP timestamp
 	Goodbye   bool
 

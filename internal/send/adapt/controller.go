@@ -137,7 +137,7 @@ func (c *Controller) Configure(now time.Duration, config Config) {
 		Floor: max(config.MinRate, config.Floor()), Ceiling: config.MaxRate,
 		Least: config.Means.Floor(), Clear: clearBitrate + config.rateOf(config.Headers),
 		Plain: min(config.Plain(), config.MaxRate), Fixed: !config.Ladder.Continuous,
-		Fills: config.Voxkeel && config.Copies > 0, TCP: config.TCPFriendly,
+		Fills: config.Voxkeel && config.Copies > 0 && config.Method == N2, TCP: config.TCPFriendly,
 	})
 	c.decide(now)
 }
@@ -251,7 +251,7 @@ func (c *Controller) problem(m *Means, rate int) Problem {
 	}
 	// The receiver's figure is of the packets of a while ago. A packet takes its length to fill, and on a full link nearly as long to send.
 	if p.Listener != nil && c.Link.Capacity() > 0 {
-		p.Base = c.Link.PathDelay() + m.PacketTime*15/8
+		p.Base = c.Link.PathDelay() + m.PacketTime*7/4
 	} else if p.Base > 0 {
 		p.Base += m.PacketTime - c.means.PacketTime
 	}

@@ -20,6 +20,9 @@ const (
 	// Until one is measured, the round trip is that of a path across a continent.
 	usualRoundTrip = 100 * time.Millisecond
 
+	// The least round trip is that of the last one or two such spans.
+	tripSpan = 30 * time.Second
+
 	// A queue shows once one has stood for over the first share of about this
 	// long, and until that falls under the second.
 	queueMemory           = 5 * time.Second
@@ -99,7 +102,7 @@ type Control struct {
 }
 
 // New returns a control that knows nothing of the link.
-func New() *Control { return &Control{limiter: newLimiter(), shortest: window.NewMin(baseSpan)} }
+func New() *Control { return &Control{limiter: newLimiter(), shortest: window.NewMin(tripSpan)} }
 
 // Configure sets or changes the limits. What is known of the link stays.
 func (c *Control) Configure(config Config) {
@@ -223,12 +226,11 @@ func (c *Control) RoundTrip() time.Duration { return c.roundTrip }
 // Trip returns the round trip to reckon with.
 func (c *Control) Trip() time.Duration { return cmp.Or(c.roundTrip, usualRoundTrip) }
 
-// PathDelay returns the time one way on a link with a known capacity, for a packet of no size that meets no queue.
-func (c *Control) PathDelay() time.Duration {
-	const reportBytes = 120 // by which the round trip is measured
-	half := cmp.Or(c.shortest.Value(), usualRoundTrip) / 2
-	return max(half/2, half-transmission(reportBytes, max(1, c.link.capacity)))
-}
+// LeastTrip returns the round trip of packets that met no queue, or zero if none has been measured.
+func (c *Control) LeastTrip() time.Duration { return c.shortest.Value() }
+
+// PathDelay returns the time one way for such a packet.
+func (c *Control) PathDelay() time.Duration { return cmp.Or(c.LeastTrip(), usualRoundTrip) / 2 }
 
 // Loss returns the path's own loss, without what the call's overloads caused,
 // and false if the peer's reports are too coarse to tell them apart.
@@ -313,6 +315,14 @@ func (c *Control) OnReport(now time.Duration, r Report) bool {
 	blind := r.Channel == nil && c.roundTrip == 0
 	c.limiter.reported(now, c.Trip(), events, c.config.TCP || c.shows || blind)
 	return true
+}
+
+// OnPacketTrip takes in the round trip of a packet and the report of its arrival, unless that is zero. On a
+// narrow link it is far shorter than that of two regular reports, which are large and wait behind the speech.
+func (c *Control) OnPacketTrip(now, trip time.Duration) {
+	if trip > 0 {
+		c.shortest.Add(now, trip)
+	}
 }
 
 // OnRoundTrip takes in a measurement, unless it is zero.
