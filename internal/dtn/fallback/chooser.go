@@ -71,6 +71,7 @@ type view struct {
 	unreported time.Duration // since the session's own reports last showed that packets arrive
 	tolerance  float64       // how many times the threshold the loss must be
 	congested  bool
+	idle       bool          // the peer has all that was sent, and that was a while ago
 	waited     time.Duration // by the oldest bundle, for its acknowledgement
 	length     time.Duration // of that bundle
 	roundTrip  time.Duration // the least; zero until it is known
@@ -163,5 +164,5 @@ func (c *chooser) drained(v view, s *status) bool {
 	if s.probeRun >= c.hold+bundleTimeout {
 		limit = max(limit, slowBundles)
 	}
-	return s.is(skipping) || s.delay < limit && v.waited < limit+v.roundTrip+urgentInterval
+	return s.is(skipping) || v.idle || s.delay < limit && v.waited < limit+v.roundTrip+urgentInterval
 }

@@ -113,6 +113,7 @@ func (e *Endpoint) upkeep() {
 func (e *Endpoint) view() view {
 	v := view{
 		now: e.now, unheard: e.now - e.peer.heard, stalled: e.out.stalled(e.now), congested: e.link.Congested(), unreported: e.link.Unreported(),
+		idle:   e.out.acked >= e.out.sent && e.now-e.out.last > firstHold,
 		waited: e.out.waited(e.now), roundTrip: e.peer.roundTrip,
 		overrun: len(e.out.unbundled()) > historyPackets*3/4, known: e.peer.known, answers: e.answers(),
 	}

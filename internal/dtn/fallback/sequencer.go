@@ -52,6 +52,7 @@ type sequencer struct {
 	passed  uint64   // a bit for each of the latest packets that was taken for lost
 	owed    index    // a gap before this is waited at, however short
 	filling index    // the end of the last hole that was waited at
+	newest  index    // the last packet that came live and in its turn
 
 	heard      time.Duration // when anything last came by UDP
 	lossyUntil time.Duration
@@ -140,6 +141,13 @@ func (q *sequencer) live(now time.Duration, rtp []byte) {
 		return
 	}
 	p := Packet{srtp.Extend(q.horizon(), sequenceOf(rtp)), rtp}
+	if p.Index >= q.horizon() {
+		// A run of losses that went on after its start was asked for is still one hole.
+		if q.waiting > 0 && p.Index-q.newest > longGap {
+			q.owed = p.Index
+		}
+		q.newest = p.Index
+	}
 	q.reached(now, p.Index)
 	switch {
 	case p.Index < q.next:

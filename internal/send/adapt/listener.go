@@ -122,11 +122,11 @@ const otherEncoder = 0.03
 // tryHeard shares a budget among a set of copies. The first few are the primary's
 // own bits and the rest have one cheaper coding, so there is at most one more encoding.
 func (s *solver) tryHeard(set offsets, budget int, played float64) {
-	gaps := (1 - played) * s.Listener.gapWeights[set/2]
+	gaps := (1 - played) * s.Listener.gapWeights[set&s.timely/2]
 	if gaps > s.affordable {
 		return
 	}
-	utility := s.delayed - s.Listener.lossCost(1-played, 0, set) - s.price(float64(bits.OnesCount8(uint8(set))-1), s.resend)
+	utility := s.delayed - s.Listener.lossCost(1-played, 0, set&s.timely) - s.price(float64(bits.OnesCount8(uint8(set))-1), s.resend)
 	var scheme Scheme
 	var weights [MaxCopies + 1]float64 // of the copies from each on
 	n, earlier := 0, offsets(1)
@@ -152,7 +152,7 @@ func (s *solver) tryHeard(set offsets, budget int, played float64) {
 				scheme.Copies[i].Coding = primary.Coding
 			}
 		}
-		s.offer(scheme, played, s.delayed-s.Listener.lossCost(1-played, rough, set)-s.price(float64(n), s.resend)-primary.Impairment)
+		s.offer(scheme, played, s.delayed-s.Listener.lossCost(1-played, rough, set&s.timely)-s.price(float64(n), s.resend)-primary.Impairment)
 	}
 	even := s.Ladder.within(budget / (1 + n))
 	if try(even, even, n); even == s.Ladder.highest() {

@@ -129,6 +129,15 @@ func (p *Problem) onTime(delay time.Duration) (f byLag) {
 	return f
 }
 
+// timely returns the primary, and the offsets at which a copy is mostly in time.
+func timely(onTime *byLag) offsets {
+	set := offsets(1)
+	for offset := 1; offset <= MaxOffset && onTime[offset] >= 0.5; offset++ {
+		set |= 1 << offset
+	}
+	return set
+}
+
 // worth returns the utility of a call before its codecs' impairment, given
 // that of its delay alone. P1 to P3 average the utility over the frames that
 // are played, so a lost one is worth nothing; P4 and P5 do not. Where kinds
@@ -202,6 +211,6 @@ func (p *Problem) Evaluate(s Scheme, delay time.Duration) Plan {
 	if p.parityOnly() || p.Listener != nil {
 		impairment = impairments[0]
 	}
-	utility := p.worth(p.delayed(delay), 1-played, rough, sent) - impairment - p.price(copies, s.Resend)
+	utility := p.worth(p.delayed(delay), 1-played, rough, sent&timely(&onTime)) - impairment - p.price(copies, s.Resend)
 	return Plan{Scheme: s, Delay: delay, Residual: max(0, 1-played), Utility: utility}
 }

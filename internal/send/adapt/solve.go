@@ -43,6 +43,7 @@ type solver struct {
 	delayed    float64 // the utility that it leaves
 	affordable float64 // the most weighted loss with which a plan may beat the best, for a Listener
 	onTime     byLag
+	timely     offsets
 	played     [offsetSets]float64 // the chance that one of a set is in time
 	resent     byLag               // by the span: the chance that a frame which is still missing is resent in time
 }
@@ -106,7 +107,7 @@ func (s *solver) search(codes []code, stride int) {
 			continue
 		}
 		skip, s.delay, s.delayed, s.onTime = stride-1, delay, s.Problem.delayed(delay), s.Problem.onTime(delay)
-		if s.resend {
+		if s.timely = timely(&s.onTime); s.resend {
 			inTime := s.triesInTime(delay)
 			for span := range s.resent {
 				s.resent[span] = s.tries[span].dot(&inTime)
