@@ -1,7 +1,6 @@
 package adapt
 
 import (
-	"cmp"
 	"math"
 	"time"
 
@@ -12,45 +11,9 @@ import (
 	"github.com/voxkeel/voxkeel/quality"
 )
 
-// A Method is one of the paper's four ways to choose redundancy and delay.
-type Method int
-
-// The methods.
 const (
-	N2 Method = iota // both together
-	N1               // redundancy, given the receiver's delay
-	O1               // redundancy, knowing that the receiver will wait for all of it
-	O2               // redundancy, with no regard to delay
-)
-
-const (
-	// Each copy's worth of redundancy must earn this many points, so a path
-	// that loses one packet in a few thousand gets none.
-	copyPrice = 0.3
-
-	// Estimates wander on a steady path, and the best plan with them. Another
-	// shape of redundancy must gain this many points, and this share of all
-	// that the present one falls short by, unless it has kept its lead for as
-	// long as the estimates remember...
-	switchMargin = 0.5
-	switchShare  = 0.12
-	lastingLead  = 30 * time.Second
-
-	// ...and this much more just after a change, fading over this time.
-	freshMargin = 4.0
-	freshFor    = 5 * time.Second
-
-	// A scheme must gain a point more for each such change that it makes to the playout delay.
-	delayMargin = 40 * time.Millisecond
-
-	// A new rate or delay for the same shape must gain this much.
-	tuneMargin = 0.2
-
 	// A change that is not forced leaves this share of the rate unused, so that the next dip does not undo it.
 	headroom = 0.1
-
-	// O2 sends a frame in at most three packets, the paper's best setting for it.
-	blindSpan = 2
 
 	// Reports cause no more decisions than this, however fast they are sent.
 	decisionGap = 100 * time.Millisecond
@@ -220,79 +183,6 @@ func (c *Controller) Reported(now time.Duration, packets []congestion.Packet, r 
 	}
 }
 
-// problem states the method's problem for the channel as it is now.
-func (c *Controller) problem(m *Means, rate int) Problem {
-	ch := &c.channel
-	limit := min(cmp.Or(ch.Limit, feedback.MaxDelay), feedback.MaxDelay)
-	p := Problem{
-		Means: *m, Utility: c.config.Utility, Rate: rate, Price: copyPrice, RoundTrip: c.Link.Trip(),
-		Loss: ch.Loss, Jitter: ch.Jitter, Base: ch.Base, PlayBest: ch.PlayBest,
-		MinDelay: min(ch.Wanted, limit), MaxDelay: limit,
-	}
-	if p.Resend = p.Resend && ch.Detailed && c.config.Method == N2; !c.config.TCPFriendly && c.config.Method == N2 {
-		c.listen(&p)
-	}
-	if !c.config.Voxkeel && !p.Ladder.Continuous && len(p.Ladder.Rungs) > 1 {
-		// Other software expects RED to repeat one codec, the preferred one.
-		if top := len(p.Ladder.Rungs) - 1; p.Rate >= p.Plain() {
-			p.Ladder.Rungs = p.Ladder.Rungs[top:]
-		} else {
-			p.Copies = 0
-		}
-	}
-	switch method := c.config.Method; {
-	case method == O2:
-		p.Jitter, p.Base, p.PlayBest, p.MaxSpan = feedback.Distribution{}, 0, true, blindSpan
-		p.MinDelay, p.MaxDelay = blindSpan*p.PacketTime, blindSpan*p.PacketTime
-	case method == N1 || !c.steers:
-		p.MaxDelay, p.PlayBest = p.MinDelay, false
-	case method == O1:
-		p.Jitter, p.PlayBest, p.WaitForAll = feedback.Distribution{}, true, true
-	}
-	// The receiver's figure is of the packets of a while ago. A packet takes its length to fill, and on a full link nearly as long to send.
-	if p.Listener != nil && c.Link.Capacity() > 0 {
-		p.Base = c.Link.PathDelay() + m.PacketTime*7/4
-	} else if p.Base > 0 {
-		p.Base += m.PacketTime - c.means.PacketTime
-	}
-	return p
-}
-
-// listen has a problem rated as people hear it.
-func (c *Controller) listen(p *Problem) {
-	p.Listener = listenerFor(p.Loss, &p.Means, c.channel.Profile)
-	if c.config.UseUtility || c.config.Utility != quality.Interactive {
-		p.Listener.DelayCost = nil
-	}
-}
-
-// solve returns the best plan at a rate, and its means.
-func (c *Controller) solve(rate int) (best Plan, means *Means) {
-	best.Utility = math.Inf(-1)
-	cheapest, plain := &c.config.Means, c.config.Plain()
-	try := func(m *Means) {
-		if m.Floor() < cheapest.Floor() {
-			cheapest = m
-		}
-		if p := c.problem(m, rate); rate >= m.Floor() {
-			if plan := p.beat(best.Utility); plan.Primary.Bitrate > 0 {
-				best, means = plan, m
-			}
-		}
-	}
-	try(&c.config.Means)
-	for i := range c.config.Narrow {
-		// Longer packets may also make room for repair. Other codecs are only for a link that the first does not fit.
-		if m := &c.config.Narrow[i]; rate < plain || rate < 3*plain/2 && m.Ladder.highest().Codec == c.config.Ladder.highest().Codec {
-			try(m)
-		}
-	}
-	if means == nil {
-		return c.solveWithin(cheapest, rate), cheapest
-	}
-	return c.labelled(best, means), means
-}
-
 func (c *Controller) decide(now time.Duration) {
 	rates := c.Link.Rates(now, c.wanted)
 	if c.yielded.Primary.Bitrate > 0 {
@@ -353,20 +243,6 @@ func (c *Controller) fallsShort(p *Problem) bool {
 		p.Loss.P > 0 && p.delayed(p.MinDelay)-best-c.plan.Utility > wantedGain
 }
 
-// solveWithin returns the best plan with one of the means.
-func (c *Controller) solveWithin(m *Means, rate int) Plan {
-	p := c.problem(m, rate)
-	return c.labelled(p.Solve(), m)
-}
-
-// labelled gives a plan the packet time of its means.
-func (c *Controller) labelled(plan Plan, m *Means) Plan {
-	if m.PacketTime != c.config.PacketTime {
-		plan.PacketTime = m.PacketTime
-	}
-	return plan
-}
-
 // setRates tells the link what is sent, and finds the copies that make up a probe.
 func (c *Controller) setRates(now time.Duration, p *Problem) {
 	rates := c.Link.Rates(now, c.wanted)
@@ -378,37 +254,6 @@ func (c *Controller) setRates(now time.Duration, p *Problem) {
 		c.rates.Copies = min(MaxOffset, 1+missing/c.rates.Coding.Bitrate)
 	}
 	c.Link.Using(now, max(c.Cost(), c.rates.Probe))
-}
-
-// margin returns the gain that it takes to give up the scheme in force.
-func (c *Controller) margin(now time.Duration, p *Problem, best, kept *Plan) float64 {
-	switch {
-	case p.Listener != nil:
-		return c.heardMargin(now, best, kept)
-	case p.Loss.P == 0:
-		return 0
-	case sameShape(best.Scheme, kept.Scheme) && p.Ladder.Continuous:
-		return tuneMargin
-	case now-c.unbeaten >= lastingLead:
-		return switchMargin
-	}
-	shortfall := bestUtility - p.Utility.DelayImpairment(p.Base) - kept.Utility
-	return switchMargin + switchShare*shortfall + freshMargin*math.Exp(-float64(now-c.changed)/float64(freshFor))
-}
-
-// heardMargin is margin by what a change does to the listener. Another repair is not heard, but another packet time moves the delay.
-func (c *Controller) heardMargin(now time.Duration, best, kept *Plan) float64 {
-	fresh := math.Exp(-float64(now-c.changed) / float64(freshFor))
-	switch {
-	case best.PacketTime != kept.PacketTime:
-		return 3*switchMargin + freshMargin*math.Exp(-float64(now-c.repacked)/float64(lastingLead))
-	case c.channel.Loss.P == 0:
-		return 0
-	case sameShape(best.Scheme, kept.Scheme) && c.means.Ladder.Continuous:
-		return tuneMargin
-	}
-	// Another delay is heard too.
-	return switchMargin*(1+2*fresh) + float64((best.Delay-kept.Delay).Abs())/float64(delayMargin)
 }
 
 // ask sets the wait that goes with the plan.
@@ -436,15 +281,4 @@ func (c *Controller) ask(p *Problem) {
 	// A plan that does not wait for resending still takes what comes in time, if there is room for it.
 	c.wait.Resends = c.plan.Resend || c.means.Resend && c.config.Method == N2 && p.withResends(c.Cost()) < c.rates.Limit
 	c.wait.Eager, c.wait.Arrivals, c.wait.Drained = c.plan.Resend, !c.config.TCPFriendly, c.Link.Drained()
-}
-
-// sameShape reports whether two schemes differ in their rates at most.
-func sameShape(a, b Scheme) bool {
-	for _, s := range [...]*Scheme{&a, &b} {
-		s.Primary.Bitrate = 0
-		for i := range s.Copies {
-			s.Copies[i].Bitrate = 0
-		}
-	}
-	return a == b
 }

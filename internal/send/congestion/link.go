@@ -63,6 +63,7 @@ type link struct {
 	queue        time.Duration
 	cutAt        time.Duration
 	crowdedUntil time.Duration // until then all loss is congestion, since a yield has shown a queue that is too short to see
+	lossy        bool          // a cut has shown that it loses packets at any rate
 	stall        time.Duration // the longest queue that has turned out to be a stall's
 	shared       bool          // its queue is other flows'
 	prober       prober
@@ -208,9 +209,10 @@ func (l *link) judgeQueue(now time.Duration, s sample, overflows bool) {
 }
 
 // policed takes in what the test for a policer says, and reports whether a cut has just proved that there is one.
-func (l *link) policed(now time.Duration, test *policerTest) bool {
+// blind says that the reports cannot show a full queue, so that heavy loss must be tried in the same way.
+func (l *link) policed(now time.Duration, test *policerTest, blind bool) bool {
 	loss, settled := test.settled()
-	switch delivered := test.policed(); {
+	switch delivered := test.policed(blind && !l.lossy); {
 	case l.draining() || l.trial.on && !settled:
 	case l.trial.on && loss < l.trial.loss/2:
 		l.confirm()
@@ -220,6 +222,7 @@ func (l *link) policed(now time.Duration, test *policerTest) bool {
 		test.restart(now)
 	case l.trial.on:
 		l.undo()
+		l.lossy = true
 		l.lossRest.begin(now)
 	}
 	return false

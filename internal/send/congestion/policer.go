@@ -89,14 +89,16 @@ func (t *policerTest) changeLevel() {
 }
 
 // policed returns the rate that gets through, if the loss looks like a policer's, and otherwise zero.
-func (t *policerTest) policed() int {
+// With suspect, any heavy loss does.
+func (t *policerTest) policed(suspect bool) int {
 	c := &t.now
 	share := c.share()
 	// Whichever fate is the rarer seldom comes twice in a row.
 	rare := min(share, 1-share)
 	expected, pairs := c.packets*rare*rare, c.packets*rare-c.bursts
 	even := expected >= expectedPairs && pairs <= expected/6
-	if share < leastPoliced || !even && (t.counted < judgedPackets || t.counted > 2*levelPackets || !c.exceeds(&t.before)) {
+	suspect = suspect && share >= overflowLoss && t.counted >= judgedPackets
+	if share < leastPoliced || !even && !suspect && (t.counted < judgedPackets || t.counted > 2*levelPackets || !c.exceeds(&t.before)) {
 		return 0
 	}
 	return max(1, rate(int64(t.delivered), time.Duration(t.seconds*float64(time.Second))))

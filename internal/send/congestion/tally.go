@@ -41,23 +41,22 @@ func (t *tally) add(r Report) (i interval, fresh bool) {
 	return i, true
 }
 
-// queue returns the queue that a report shows, and false if it cannot show one.
-func (r *Report) queue(leastTrip time.Duration) (time.Duration, bool) {
+// queue returns the queue that a report shows.
+func (r *Report) queue(leastTrip time.Duration) time.Duration {
 	if r.Channel != nil {
-		return r.Channel.Queue, true
-	}
-	if r.RoundTrip == 0 {
-		return 0, false
+		return r.Channel.Queue
 	}
 	// One round trip has the jitter of both ways in it, which is no queue.
-	return max(0, r.RoundTrip-leastTrip-2*r.Jitter), true
+	return max(0, r.RoundTrip-leastTrip-2*r.Jitter)
 }
 
 // sample returns what the interval shows, given the queue before and after it and the rate during speech.
 func (i interval) sample(before, queue time.Duration, using int) sample {
+	// Reports are seconds apart, so a long queue is believed at once.
+	standing := max(min(before, queue), queue-2*trustedQueue)
 	s := sample{
-		sent: i.sent, queue: queue, standing: min(before, queue), packets: i.packets, lost: i.lost, runs: i.lost,
-		sending: rate(i.bytes, i.length), growing: before >= emptyQueue && queue-before >= fullQueue,
+		sent: i.sent, queue: queue, standing: standing, packets: i.packets, lost: i.lost, runs: i.lost,
+		sending: rate(i.bytes, i.length), growing: standing >= emptyQueue && queue-before >= fullQueue,
 	}
 	// A pause in the speech leaves the link idle, so the rate during speech is the better guide.
 	if s.sending = max(s.sending, using); s.standing >= emptyQueue {

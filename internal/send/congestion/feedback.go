@@ -1,0 +1,142 @@
+package congestion
+
+import (
+	"cmp"
+	"math"
+	"time"
+)
+
+// OnPackets takes in the fates of packets, in the order of sending and each once.
+func (c *Control) OnPackets(now time.Duration, packets []Packet) {
+	if c.config.TCP || len(packets) == 0 {
+		return
+	}
+	c.detailed, c.progress = true, now
+	c.limiter.expect(now)
+	l, last := &c.link, c.queue.last
+	for _, p := range packets {
+		c.queue.add(p)
+	}
+	if s, fresh := c.queue.sample(l.capacity, l.cutAt); fresh {
+		c.observe(now, s, c.calm.settled.share())
+	}
+	// What a queue of the call's own making drops says nothing of the path.
+	own, calm := l.draining() || !l.shared && c.queue.wait() >= trustedQueue, c.standing < emptyQueue
+	// Nor does what is lost beside a queue on a link that is full, though a policer's loss must still be judged.
+	dropped := own || !calm && !l.shared && l.capacity > 0
+	for _, p := range packets {
+		spacing := p.Sent - last
+		c.latecomer.add(p.Sent, p.Fate == Lost)
+		if last = p.Sent; !dropped && (!l.trial.on || p.Sent > l.trial.since) {
+			if c.loss.add(p.Fate == Lost); calm {
+				c.calm.add(p.Fate == Lost)
+			}
+		}
+		if spacing <= longestSpacing && !own {
+			l.prober.carried(p.Sent, spacing, p.Bytes)
+			c.policer.addPacket(p, spacing)
+		}
+	}
+	if c.latecomer.revealed(c.queue.last, &c.queue) {
+		l.cut(now, c.config.Least, c.queue.wait(), 0)
+		l.crowdedUntil = now + crowdedFor
+		c.loss, c.calm = lossMeter{}, lossMeter{}
+		c.policer.restart(now)
+	}
+	c.latecomer.plan(now, c.zero, l.shared)
+	c.judge(now)
+}
+
+// OnReport takes in an ordinary report, and reports whether it shows new packets. One that does not is as good as none.
+func (c *Control) OnReport(now time.Duration, r Report) bool {
+	interval, fresh := c.tally.add(r)
+	if !fresh {
+		return false
+	}
+	c.progress = now
+	events := c.tally.recent
+	if r.Channel != nil {
+		events = r.Channel.EventRate
+	}
+	// A round trip alone cannot show a queue that was full before it was first measured.
+	c.blind = r.Channel == nil && (c.roundTrip == 0 || c.roundTrip > shortTrip)
+	if !c.config.TCP && !c.detailed && (r.Channel == nil || !r.Channel.Detailed) && interval.packets > 0 {
+		c.coarse(now, interval, r)
+	}
+	c.limiter.reported(now, c.Trip(), events, c.config.TCP || c.shows || c.blind && !c.link.lossy)
+	return true
+}
+
+// OnPacketTrip takes in the round trip of a packet and the report of its arrival, unless that is zero. On a
+// narrow link it is far shorter than that of two regular reports, which are large and wait behind the speech.
+func (c *Control) OnPacketTrip(now, trip time.Duration) {
+	if trip > 0 {
+		c.shortest.Add(now, trip)
+	}
+}
+
+// OnRoundTrip takes in a measurement, unless it is zero.
+func (c *Control) OnRoundTrip(now, trip time.Duration) {
+	if trip > 0 {
+		c.shortest.Add(now, trip)
+		// A round trip that was measured in the call's own queue is forgotten with it.
+		if c.tripDrained != c.link.drained && trip < c.roundTrip {
+			c.roundTrip, c.tripDrained = trip, c.link.drained
+		}
+		// Reports are too rare for RFC 5348's gain of a tenth.
+		c.roundTrip += (trip - cmp.Or(c.roundTrip, trip)) / 4
+		c.roundTrip = cmp.Or(c.roundTrip, trip)
+	}
+}
+
+// coarse makes a sample of the packets between two ordinary reports.
+func (c *Control) coarse(now time.Duration, i interval, r Report) {
+	s := i.sample(c.link.queue, r.queue(c.shortest.Value()), c.link.prober.using)
+	drained := c.link.drained
+	if c.observe(now, s, 0); c.link.drained != drained {
+		c.tally.lost = 0
+	}
+	if !c.link.trial.on || c.link.trial.loss > 0 {
+		c.link.prober.carried(s.sent, i.length, int(i.bytes))
+		c.policer.add(s.sent-i.length/2, i.length, i.packets, i.lost, float64(s.sending)/8*i.length.Seconds()*(1-float64(i.lost)/float64(i.packets)))
+	}
+	c.judge(now)
+}
+
+func (c *Control) observe(now time.Duration, s sample, pathLoss float64) {
+	l, elapsed := &c.link, min(max(0, s.sent-c.sampled), queueMemory)
+	c.sampled, c.standing = s.sent, s.standing
+	was := l.trial.on
+	if l.observe(now, s, pathLoss); l.trial.on != was {
+		c.policer.restart(now)
+	}
+	if l.trial.on {
+		return
+	}
+	standing := 0.0
+	if s.standing >= emptyQueue {
+		standing = 1
+	}
+	c.queued += (standing - c.queued) * -math.Expm1(-float64(elapsed)/float64(queueMemory))
+	c.shows = l.shared || c.queued > shownAbove || c.shows && c.queued > goneBelow
+	switch {
+	case l.capacity > 0:
+		l.prober.watch(now, s, l.shared)
+	case l.capacity == 0 && !s.growing && (s.queue < fullQueue || c.shows && s.served >= int(toleratedShare*float64(s.offered))):
+		l.prober.proven = max(l.prober.proven, s.sending)
+	}
+	if s.standing < fullQueue && l.roomy() {
+		l.carried += elapsed
+	}
+}
+
+// judge acts on the loss and the probe so far.
+func (c *Control) judge(now time.Duration) {
+	l := &c.link
+	if l.policed(now, &c.policer, c.blind) {
+		c.loss, c.calm, c.tally.lost = lossMeter{}, lossMeter{}, 0
+	}
+	if l.capacity > 0 && !l.trial.on && (l.queue < fullQueue || l.shared) {
+		l.capacity = l.prober.passed(c.sampled, l.capacity, c.config.Fills && c.detailed)
+	}
+}
