@@ -52,7 +52,7 @@ func (c *Concealment) UnmarshalText(name []byte) error {
 // An FEC says which kinds of repair a sender may use. It uses them only while the path loses packets.
 type FEC int
 
-// The choices of redundancy.
+// The choices of repair.
 const (
 	FECAuto        FEC = iota // the best of RED, Reed-Solomon, Opus's in-band FEC and resending
 	FECOff                    // none
@@ -117,6 +117,7 @@ const (
 
 	// RateControlTCP is Boutremans and Le Boudec's sender as published: it
 	// takes all loss for congestion, and keeps to the TCP equation everywhere.
+	// It keeps its packet time, sends nothing again, and rates a call by their model.
 	RateControlTCP
 )
 

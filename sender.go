@@ -18,7 +18,8 @@ import (
 
 // A Sender turns audio into one RTP stream. Write audio to it as it is spoken,
 // and after each Write send what Next returns. Given the peer's reports, it
-// keeps to a TCP-friendly rate and adds the redundancy that the path calls for.
+// finds the rate that the link allows, and chooses the packet time and the
+// repair that the path calls for.
 //
 // Every call takes the time from one clock, real or virtual. A Sender is not
 // safe for concurrent use.
@@ -55,8 +56,9 @@ func (s *Sender) SetMedia(media Media) error {
 // It fails with [ErrBufferFull], and takes nothing, if over 2 minutes of audio would be waiting for Next.
 func (s *Sender) Write(now time.Time, pcm []int16) error { return s.core.Write(now, pcm) }
 
-// Next returns the next RTP packet to send, or false if there is none. The
-// packet is valid until the next Write.
+// Next returns the next RTP packet to send, or false if there is none. Call it
+// after Write and after Feedback, which may ask for packets to be sent again.
+// The packet is valid until the next Write.
 func (s *Sender) Next() ([]byte, bool) { return s.core.Next() }
 
 // SendDigit queues a key: 0 to 9, *, # or A to D. It takes the place of the
@@ -68,7 +70,8 @@ func (s *Sender) SendDigit(key rune, duration time.Duration) error {
 
 // Feedback takes in an RTCP packet from the peer, for a sender that is used
 // without a [Session]. The round trip is known only if whoever sends this
-// stream's sender reports stamps them by the same clock as now.
+// stream's sender reports stamps them by the same clock as now. Send what Next
+// returns afterwards, since the packet may have been a NACK.
 func (s *Sender) Feedback(now time.Time, datagram []byte) error {
 	m, err := feedback.Parse(datagram, s.core.Stream.SSRC)
 	if err != nil {
@@ -98,10 +101,10 @@ type SenderConfig struct {
 	// Media is what has been agreed with the peer.
 	Media Media
 
-	// FEC limits the kinds of redundancy, among those that were agreed.
+	// FEC limits the kinds of repair, among those that were agreed.
 	FEC FEC
 
-	// Method is how redundancy and playout delay are chosen.
+	// Method is how repair and playout delay are chosen.
 	Method Method
 
 	// Utility says what delay costs in that choice. With the default Method and
@@ -112,9 +115,9 @@ type SenderConfig struct {
 	// 160,000, or MinRate or the first codec's rate if either is more.
 	MaxRate int
 
-	// MinRate is what the sender may use whatever the loss, for a link whose
-	// loss is not congestion. Otherwise it backs off as far as its cheapest
-	// codec with no redundancy.
+	// MinRate is what the sender may use whatever the reports say, even on a
+	// link that seems full. It also switches the circuit breaker off. Zero lets
+	// the sender back off as far as its cheapest codec in its longest packets.
 	MinRate int
 
 	// Overhead is the bytes that each packet gains after it leaves the sender.

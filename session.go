@@ -31,8 +31,9 @@ type Datagram struct {
 // A Session is one end of a call: a [Sender] and a [Receiver], joined by RTCP.
 //
 // Write the microphone's audio to it and Pull the speaker's. Push every
-// datagram that arrives. After each Write, and at least ten times a second,
-// send what Next returns until it has no more.
+// datagram that arrives. After each Write and Push, and at least ten times a
+// second, send what Next returns until it has no more. Requests for lost packets
+// and their answers wait for Next, so the sooner it is called, the more are in time.
 //
 // It does no I/O, and takes the time from one clock, real or virtual. It is not safe for concurrent use.
 type Session session.Session

@@ -15,10 +15,10 @@ type Stats struct {
 	PacketsReceived int64
 
 	// PacketsLost counts the sequence numbers that have not arrived. It falls
-	// when a reordered packet does.
+	// when one arrives that was reordered or sent again, so it can be less than the path lost.
 	PacketsLost int64
 
-	// PacketsDuplicated counts the packets that had arrived before.
+	// PacketsDuplicated counts the packets that had arrived before, such as a second answer to a NACK.
 	PacketsDuplicated int64
 
 	// PacketsDiscarded counts the received packets of audio that were not played.
@@ -123,7 +123,7 @@ type SenderStats struct {
 	PlayoutDelay time.Duration
 
 	// Loss is the share of packets that the path lost over about the last 30 s
-	// of speech, and ResidualLoss the share that redundancy is expected to leave lost or late.
+	// of speech, and ResidualLoss the share that repair is expected to leave lost or late.
 	Loss, ResidualLoss float64
 
 	// RoundTrip is the smoothed round-trip time, or zero until it is known.

@@ -93,6 +93,7 @@ type Stats struct {
 	LastHeard time.Time
 
 	// Refused counts the datagrams that came from another address, or that SRTP found forged or replayed.
+	// A second answer to a NACK is not among them, and counts as a duplicate.
 	Refused int64
 
 	// Unsent counts the datagrams that the system would not send, as while the link was down.

@@ -24,6 +24,8 @@ type Fallback struct {
 	Paper bool
 
 	// LossThreshold is the share of lost packets past which bundles take over. Zero means 0.1.
+	// Unless Paper is set, it is of the loss after repair, and is 2.5 times as much while
+	// repair is in use. Loss on a link that is full then never starts bundles.
 	LossThreshold float64
 
 	// MissedReports is how many reports, due every ReportInterval, may be missing.

@@ -163,7 +163,7 @@ func (r callRecord) printRows(w io.Writer) {
 	fmt.Fprintf(w, "codec\t%s, %s\n", r.Codec, encryptionOf(r.Suite))
 	r.PrintRows(w)
 	if r.Refused > 0 {
-		fmt.Fprintf(w, "refused\t%s, not the peer's or already received\n", format.Count(r.Refused, "packet"))
+		fmt.Fprintf(w, "refused\t%s, not the peer's, or replayed\n", format.Count(r.Refused, "packet"))
 	}
 	fmt.Fprintf(w, "sent\t%s\n", r.Sent.describe())
 	if link := r.Sent.describeLink(); link != "" {

@@ -104,7 +104,7 @@ func (f *Sender) RegisterControl(cmd *cobra.Command) {
 	set.StringVar(&f.Utility, "utility", utilityNames[0], "what delay costs in that choice, by `NAME`: f1 (quick turns), f2 (some echo) or f3 (no echo); "+
 		"unless given, n2 with --rate-control auto follows the listener's --profile")
 	set.Var(&f.maxRate, "max-rate", "greatest `RATE` in bits a second, with headers; loss with no queue may call for all of it (default 160k)")
-	set.Var(&f.minRate, "min-rate", "`RATE` to keep whatever the reports say, even on a link that seems full (default none)")
+	set.Var(&f.minRate, "min-rate", "`RATE` to keep whatever the reports say, even on a link that seems full; it switches the circuit breaker off (default none)")
 	set.BoolVar(&f.playBest, "play-best", false, "play the best copy of a lost packet, not the first")
 	f.utility = set.Lookup("utility")
 	Complete(cmd, "fec", "auto", "off", "red", "rs", "nack")
@@ -173,7 +173,7 @@ func (f *Fallback) Register(cmd *cobra.Command) {
 	set := cmd.Flags()
 	set.StringVar(&f.Mode, "dtn", "on", "send speech in bundles through an outage, by `MODE`: on, off, or paper for the published algorithm alone")
 	set.StringVar(&f.backlog, "backlog", "play", "`WHAT` to do with speech that an outage held up: play it and catch up, or skip to live and save it")
-	set.Var(&f.loss, "dtn-loss", "`PERCENT` of loss past which bundles take over (default 10)")
+	set.Var(&f.loss, "dtn-loss", "`PERCENT` of loss past which bundles take over, or 2.5 times that while repair is in use (default 10)")
 	set.IntVar(&f.base.MissedReports, "dtn-reports", 0, "`NUMBER` of missing reports after which they do (default 3)")
 	set.DurationVar(&f.base.ReportInterval, "dtn-interval", 0, "time between those reports (default 1s, and 2s for paper)")
 	set.IntVar(&f.base.Probes, "dtn-probes", 0, "`NUMBER` of probes in a row that show the path is back (default 5)")

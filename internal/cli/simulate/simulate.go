@@ -51,7 +51,7 @@ func NewSimulate() *cobra.Command {
 		Use:   "simulate",
 		Short: "Run a whole call, sender included, through a bad network",
 		Long: `Run a call between two real sessions in virtual time. One talks, and chooses its
-rate, redundancy and playout delay from the reports of the other, which listens.
+rate, repair and playout delay from the reports of the other, which listens.
 
 The network is a trace of seq,send_ms,arrive_ms, in which a packet meets the fate
 of the 20 ms slot in which it is sent, or else a seeded channel. Both directions
