@@ -36,7 +36,7 @@ func firstTry(g feedback.Gilbert, lag int) (first tries) {
 	// The chance of no success so far, by which of the two ways is losing packets.
 	neither, onlyBack, onlyForth, both := (1-back)*(1-forth), back*(1-forth), (1-back)*forth, back*forth
 	for i := range first {
-		first[i], neither = neither, 0
+		first[i] = neither
 		// Each way takes one step.
 		neither, onlyBack = g.Q*onlyBack, (1-g.Q)*onlyBack
 		onlyForth, both = (1-g.P)*onlyForth+g.Q*both, g.P*onlyForth+(1-g.Q)*both

@@ -155,7 +155,7 @@ func (m *queueMeter) sample(capacity int, since time.Duration) (sample, bool) {
 	if fastest := m.base.Value(); fastest > m.settled || m.settled-fastest >= emptyQueue/2 {
 		s.falling, m.settled = fastest < m.settled, fastest
 	}
-	for i := 0; i < min(m.fresh, m.run-1); i++ {
+	for i := range min(m.fresh, m.run-1) {
 		s.peak = max(s.peak, m.least(i, 2)-base)
 	}
 	if n := m.spanning(rateWindow); n > 0 {

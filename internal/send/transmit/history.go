@@ -44,23 +44,21 @@ func (h *history) add(sequence uint16, sent Sent, packet []byte) {
 	}
 }
 
-// age returns how many packets were sent after one, and false if it is not among the last most.
-func (s *Stream) age(sequence uint16, most int) (int, bool) {
-	age := int(s.sequence - 1 - sequence)
-	return age, age < min(most, s.history.count)
+// among reports whether a packet is one of the last so many.
+func (s *Stream) among(sequence uint16, latest int) bool {
+	return int(s.sequence-1-sequence) < min(latest, s.history.count)
 }
 
 // Sent returns what is remembered of a packet, and false if nothing is.
 func (s *Stream) Sent(sequence uint16) (Sent, bool) {
-	_, known := s.age(sequence, rememberedPackets)
-	return s.history.sent[sequence%rememberedPackets], known
+	return s.history.sent[sequence%rememberedPackets], s.among(sequence, rememberedPackets)
 }
 
 // Resend has a packet sent again as it was, if it is still kept and the rate has room for it.
 // However often it is asked for, it is sent no more often than a receiver of ours would ask.
 func (s *Stream) Resend(now time.Duration, sequence uint16) {
 	h := &s.history
-	if _, known := s.age(sequence, keptPackets); !known || h.kept == nil || s.silenced() {
+	if !s.among(sequence, keptPackets) || h.kept == nil || s.silenced() {
 		return
 	}
 	k := &h.kept[sequence%keptPackets]
