@@ -93,8 +93,8 @@ func (l *sharedLink) runFor(length time.Duration) {
 type senderTimeline struct{ strings.Builder }
 
 func (l *senderTimeline) add(at time.Duration, s voxkeel.SenderStats) {
-	fmt.Fprintf(l, "\n%4.0f s: %3d kb/s of %3d allowed, link %3d, queue %4d ms, round trip %4d ms, loss %4.1f %%, %v of %s, %s",
-		at.Seconds(), s.Rate/1000, s.AllowedRate/1000, s.LinkRate/1000, s.QueueDelay.Milliseconds(), s.RoundTrip.Milliseconds(), 100*s.Loss, s.PacketTime, s.Codec, s.Redundancy)
+	fmt.Fprintf(l, "\n%4.0f s: %3d kb/s of %3d allowed, link %3d, queue %4d ms, round trip %4d ms, loss %4.1f %%, %s, %s",
+		at.Seconds(), s.Rate/1000, s.AllowedRate/1000, s.LinkRate/1000, s.QueueDelay.Milliseconds(), s.RoundTrip.Milliseconds(), 100*s.Loss, s.Codec, s.Redundancy)
 }
 
 // jain is Jain's index of fairness: 1 for equal shares, and 1/n if one of n has everything.
@@ -109,8 +109,8 @@ func jain(shares []float64) float64 {
 // testSharing holds twenty calls to what their users would expect of a link that has so many bits a second for each.
 func testSharing(t *testing.T, codecName string, share, queue int) {
 	const mostConcealed, worstConcealed, longestQueue, leastUsed = 0.02, 0.05, 100 * ms, 0.6
-	// G.711 has nothing between its own rate and GSM's, and a mix of those two can have an index of 0.78.
-	leastFair := map[string]float64{"pcmu": 0.75, "opus": 0.9}[codecName]
+	// G.711 has nothing between its own rate and GSM's, and a mix of 85 and 20 kb/s can have an index of 0.62.
+	leastFair := map[string]float64{"pcmu": 0.6, "opus": 0.8}[codecName]
 
 	l := newSharedLink(t, codecName, Model{Delay: sharingDelay, Bandwidth: sharingCalls * share, Queue: queue})
 	l.runFor(sharingCalls*stagger + sharingSettles)

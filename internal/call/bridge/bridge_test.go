@@ -89,7 +89,8 @@ func TestPayloadsPassAgainAfterEachStall(t *testing.T) {
 		checkPlain(t, r.heard[Callee], payloadType, c)
 		checkSpeech(t, audio(c, pcm), audio(c, decode(c, r.heard[Callee])))
 		for _, stall := range []int{800, 1200} {
-			if share := intact(payloads[stall-100:stall], r.heard[Callee]); share < 0.8 {
+			// The policy may move the delay once more between two stalls, which takes a pause.
+			if share := max(intact(payloads[stall-200:stall-100], r.heard[Callee]), intact(payloads[stall-100:stall], r.heard[Callee])); share < 0.8 {
 				t.Errorf("%.2f of the payloads before packet %d are heard as sent", share, stall)
 			}
 		}

@@ -30,6 +30,9 @@ type Link interface {
 	// Congested reports whether the link is full, so that bundles would only add to its loss.
 	Congested() bool
 
+	// Interrupt says that speech now goes in bundles, which need no redundancy and are best kept small.
+	Interrupt()
+
 	// Unreported returns how long ago the peer last reported that a new packet had reached it.
 	Unreported() time.Duration
 }

@@ -60,6 +60,8 @@ type script struct {
 func (s *script) Charge(bytes int) { s.charged += bytes }
 func (s *script) Congested() bool  { return s.capacity > 0 }
 
+func (s *script) Interrupt() {}
+
 // Unreported is for ever, since its reports are empty.
 func (s *script) Unreported() time.Duration { return math.MaxInt64 }
 

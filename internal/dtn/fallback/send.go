@@ -144,6 +144,7 @@ func (e *Endpoint) switched(was Cause) {
 			e.out.promised = e.out.sent
 		}
 	case is != Live:
+		e.link.Interrupt()
 		e.out.promised, e.out.resend = everything, Range{}
 	case e.chooser.failed:
 		e.out.abandon()

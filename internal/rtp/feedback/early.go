@@ -15,6 +15,10 @@ const (
 	// While packets are being lost, the sender is choosing its repair, and hears this often.
 	lossInterval = 300 * time.Millisecond
 
+	// On a narrow link regular reports are seconds apart. A probe cannot wait for them, and one report of so many packets would be a queue.
+	longestGap   = 1200 * time.Millisecond
+	freshPackets = 15
+
 	// Early reports are this far apart at least, and no more than one for each
 	// lossInterval on average. A few can be saved up for a queue that is growing.
 	leastEarlyGap = 50 * time.Millisecond
@@ -22,13 +26,15 @@ const (
 )
 
 // Early says when arrivals are worth reporting before the next regular report:
-// when a queue may be growing, or packets are lost. A calm path causes none. The zero value is ready.
+// when a queue may be growing, or packets are lost. A calm, wide path causes none. The zero value is ready.
 type Early struct {
 	delays [risePackets]time.Duration
 	count  int
 	level  time.Duration // the least delay since the last report
 	risen  bool
 	lost   bool
+	fresh  bool // several packets have come since the last report
+	told   int  // the count at that report
 
 	last  time.Duration // report
 	spent time.Duration // when the early reports so far are paid for
@@ -41,6 +47,7 @@ func (e *Early) Arrived(delay time.Duration, missing bool) {
 		e.level = delay
 	}
 	e.level, e.lost = min(e.level, delay), e.lost || missing
+	e.fresh = e.count-e.told >= freshPackets
 	e.risen = e.count >= risePackets && e.delay()-e.level >= alarmingRise
 }
 
@@ -53,6 +60,8 @@ func (e *Early) Next() time.Duration {
 		return max(e.last+leastEarlyGap, e.spent-savedReports*lossInterval)
 	case e.lost:
 		return max(e.last+lossInterval, e.spent)
+	case e.fresh:
+		return max(e.last+longestGap, e.spent)
 	default:
 		return math.MaxInt64
 	}
@@ -63,5 +72,6 @@ func (e *Early) Sent(now time.Duration) {
 	if now >= e.Next() {
 		e.spent = max(e.spent, now) + lossInterval
 	}
+	e.told, e.fresh = e.count, false
 	e.last, e.level, e.risen, e.lost = now, e.delay(), false, false
 }

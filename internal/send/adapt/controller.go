@@ -2,6 +2,7 @@ package adapt
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/voxkeel/voxkeel/internal/rtp/fec"
@@ -96,8 +97,14 @@ func NewController() *Controller {
 // Configure sets or changes what the sender may do. What is known of the path stays.
 func (c *Controller) Configure(now time.Duration, config Config) {
 	c.config, c.means, c.plan, c.yielded = config, &c.config.Means, Plan{}, Plan{}
+	// A backlog is the smaller for longer packets, and their delay does it no harm.
+	stored := config.Means
+	if i := slices.IndexFunc(config.Narrow, func(m Means) bool { return m.PacketTime > stored.PacketTime }); i >= 0 {
+		stored = config.Narrow[i]
+	}
 	c.Link.Configure(congestion.Config{
-		Floor: max(config.MinRate, config.Floor()), Ceiling: config.MaxRate,
+		Stored: clearBitrate + stored.rateOf(stored.Headers),
+		Floor:  max(config.MinRate, config.Floor()), Ceiling: config.MaxRate,
 		Least: config.Means.Floor(), Clear: clearBitrate + config.rateOf(config.Headers),
 		Plain: min(config.Plain(), config.MaxRate), Fixed: !config.Ladder.Continuous,
 		Fills: config.Voxkeel && config.Copies > 0 && config.Method == N2, TCP: config.TCPFriendly,

@@ -45,6 +45,8 @@ func (c *Controller) margin(now time.Duration, p *Problem, best, kept *Plan) flo
 func (c *Controller) heardMargin(now time.Duration, best, kept *Plan) float64 {
 	fresh := math.Exp(-float64(now-c.changed) / float64(freshFor))
 	switch {
+	case best.PacketTime == 0 && kept.PacketTime != 0 && !c.Link.Congested():
+		return 0
 	case best.PacketTime != kept.PacketTime:
 		return 3*switchMargin + freshMargin*math.Exp(-float64(now-c.repacked)/float64(lastingLead))
 	case c.channel.Loss.P == 0:

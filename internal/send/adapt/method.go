@@ -37,6 +37,9 @@ func (c *Controller) problem(m *Means, rate int) Problem {
 		Loss: ch.Loss, Jitter: ch.Jitter, Base: ch.Base, PlayBest: ch.PlayBest,
 		MinDelay: min(ch.Wanted, limit), MaxDelay: limit,
 	}
+	if c.Link.Interrupted() && !c.config.TCPFriendly {
+		p.Loss = feedback.Gilbert{Q: 1} // the rate is better spent on speech that may be heard later
+	}
 	if p.Resend = p.Resend && ch.Detailed && c.config.Method == N2; !c.config.TCPFriendly && c.config.Method == N2 {
 		c.listen(&p)
 	}

@@ -33,9 +33,10 @@ const (
 
 // Config sets up a [Control]. Rates are in bits a second with all headers.
 type Config struct {
-	// The rate stays between Floor and Ceiling. Reports that stop take it no lower
-	// than Clear for the first minute, and no lower than Least after that.
-	Floor, Least, Clear, Ceiling int
+	// The rate stays between Floor and Ceiling. Least and Clear are those of the cheapest coding and of one
+	// that is still clear, in packets of the agreed length. Reports that stop take the rate no
+	// lower than Stored for the first minute, and no lower than that or Least after it.
+	Floor, Least, Clear, Stored, Ceiling int
 
 	// Plain is the rate of the best codec alone. Fixed says that the next is much worse.
 	Plain int
@@ -113,7 +114,7 @@ func (c *Control) Configure(config Config) {
 	if config.Fixed {
 		c.link.trusted = config.Plain
 	}
-	c.limiter.floor, c.limiter.least, c.limiter.clear, c.limiter.ceiling = config.Floor, config.Least, config.Clear, config.Ceiling
+	c.limiter.floor, c.limiter.least, c.limiter.clear, c.limiter.ceiling = config.Floor, min(config.Least, config.Stored), config.Stored, config.Ceiling
 	c.limiter.set(c.limiter.allowed)
 }
 
@@ -167,6 +168,16 @@ func (c *Control) Loss() (feedback.Gilbert, bool) { return c.loss.settled.gilber
 func (c *Control) CountedLoss() feedback.Gilbert {
 	return feedback.RandomLoss(c.tally.lost / max(1, c.tally.packets))
 }
+
+// Interrupt backs off at once, as if reports had been missed.
+func (c *Control) Interrupt() {
+	if !c.config.TCP {
+		c.limiter.deadline = 0
+	}
+}
+
+// Interrupted reports whether the rate has been cut for want of reports.
+func (c *Control) Interrupted() bool { return c.limiter.missed }
 
 // Idle notes a time in which there was nothing to report on, so that no report is missed for it.
 func (c *Control) Idle(length time.Duration) { c.limiter.deadline += length }

@@ -54,6 +54,7 @@ type limiter struct {
 	deadline  time.Duration // for the next
 	gap       time.Duration // the usual time between two
 	expecting bool
+	missed    bool // reports have stopped
 }
 
 func newLimiter() limiter {
@@ -70,7 +71,7 @@ func (l *limiter) expect(now time.Duration) {
 // reported takes in a report, and whether its loss counts as congestion.
 func (l *limiter) reported(now, roundTrip time.Duration, eventRate float64, congested bool) {
 	since := now - l.heard
-	l.heard = now
+	l.heard, l.missed = now, false
 	// Gaps are spread at random, so a long one counts at once and a short one slowly.
 	l.gap = min(max(since, l.gap+(since-l.gap)/4), usualReportGap)
 	l.expect(now)
@@ -102,6 +103,7 @@ func (l *limiter) expired(now time.Duration, using int) bool {
 	if now-l.heard < clearFor {
 		rate = max(rate, min(l.allowed, l.clear))
 	}
+	l.missed = true
 	l.set(rate)
 	l.expect(now)
 	return true
