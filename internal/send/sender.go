@@ -160,6 +160,9 @@ func (s *Sender) Pace(bytes int) time.Duration {
 	return s.Control.Pace(s.Clock.Elapsed(), bytes+s.config.Overhead)
 }
 
+// Interrupt lowers the rate at once, for speech that goes in bundles.
+func (s *Sender) Interrupt() { s.Control.Link.Interrupt() }
+
 // Congested reports whether the link is known to be full, or a queue shows.
 func (s *Sender) Congested() bool { return s.Control.Link.Congested() }
 

@@ -98,6 +98,10 @@ func (s *Session) SetMedia(media Media) error {
 		return err
 	}
 	s.receiver.AddFormats(media.Receive)
+	if !media.Send.Voxkeel && !media.Send.NACK {
+		s.policy.Ask(s.receiver.Clock.Elapsed(), feedback.Wait{})
+		s.setRequests()
+	}
 	s.schedule.Rapid, s.extendedReports = media.RapidFeedback, media.ExtendedReports
 	return nil
 }

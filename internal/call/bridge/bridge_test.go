@@ -2,6 +2,7 @@ package bridge
 
 import (
 	"bytes"
+	"slices"
 	"testing"
 	"time"
 
@@ -89,9 +90,13 @@ func TestPayloadsPassAgainAfterEachStall(t *testing.T) {
 		checkPlain(t, r.heard[Callee], payloadType, c)
 		checkSpeech(t, audio(c, pcm), audio(c, decode(c, r.heard[Callee])))
 		for _, stall := range []int{800, 1200} {
-			// The policy may move the delay once more between two stalls, which takes a pause.
-			if share := max(intact(payloads[stall-200:stall-100], r.heard[Callee]), intact(payloads[stall-100:stall], r.heard[Callee])); share < 0.8 {
-				t.Errorf("%.2f of the payloads before packet %d are heard as sent", share, stall)
+			// The policy may move the delay once more between two stalls, which takes another pause.
+			share := 0.0
+			for second := range slices.Chunk(payloads[stall-200:stall], 50) {
+				share = max(share, intact(second, r.heard[Callee]))
+			}
+			if share < 0.98 {
+				t.Errorf("at most %.2f of a second's payloads before packet %d are heard as sent", share, stall)
 			}
 		}
 	})

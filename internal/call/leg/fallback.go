@@ -63,7 +63,7 @@ func (u underFallback) Stats() voxkeel.SessionStats { return u.Session.Stats() }
 
 func (u underFallback) Charge(bytes int)             { u.Packets().Sender().Charge(bytes) }
 func (u underFallback) Pace(bytes int) time.Duration { return u.Packets().Sender().Pace(bytes) }
-func (u underFallback) Interrupt()                   { u.Packets().Sender().Control.Link.Interrupt() }
+func (u underFallback) Interrupt()                   { u.Packets().Sender().Interrupt() }
 func (u underFallback) Congested() bool              { return u.Packets().Sender().Congested() }
 func (u underFallback) Unreported() time.Duration    { return u.Packets().Sender().Unreported() }
 

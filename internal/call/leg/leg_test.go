@@ -151,7 +151,9 @@ func TestDeadlinesAloneCarryACallThroughAnOutage(t *testing.T) {
 			c.cut, c.talker.talks = false, false
 			c.run(outage + 10*sec)
 			said, heard := c.talker.Session.Stats().Sender.PacketsSent, c.listener.Session.Stats().Receiver
-			if heard.JitterBufferEmittedCount != 160*said || c.talker.Fallback().Cause != fallback.Live || c.listener.Fallback().Behind > 0 {
+			// Packets are longer during the outage, and the last may not have been filled.
+			unheard := 3*sec + outage - time.Duration(heard.JitterBufferEmittedCount)*sec/8000
+			if heard.PacketsReceived != said || unheard < 0 || unheard > 40*ms || c.talker.Fallback().Cause != fallback.Live || c.listener.Fallback().Behind > 0 {
 				t.Errorf("of %d packets the listener has %+v, and the talker %+v", said, heard, c.talker.Fallback())
 			}
 		})

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
+
 	"github.com/voxkeel/voxkeel/internal/receive/timeline"
 )
 
@@ -91,7 +93,7 @@ func (t *Tracker) index(sequence uint16) int {
 // Arrived takes in a packet of the stream, and where its audio starts if it is timed.
 func (t *Tracker) Arrived(now time.Duration, h timeline.Header, start time.Duration, timed bool) {
 	ahead := int(int16(h.Sequence - t.newest))
-	if !t.begun || h.SSRC != t.ssrc || ahead > maxMissing || h.Stored || t.RoundTrip == 0 {
+	if !t.begun || h.SSRC != t.ssrc || ahead > maxMissing || ahead < -feedback.MaxMisorder || h.Stored || t.RoundTrip == 0 {
 		t.begun, t.ssrc, t.missing, t.overdue, t.expected, ahead = true, h.SSRC, t.missing[:0], 0, never, 1
 	}
 	if i := t.index(h.Sequence); i >= 0 {

@@ -73,6 +73,7 @@ type Controller struct {
 	wanted           bool // a higher rate
 	wait             feedback.Wait
 	changed, decided time.Duration
+	reported         time.Duration // the last ordinary report that was taken in
 	ratesUntil       time.Duration // zero unless the rates end by themselves
 	backlogUntil     time.Duration // zero unless a backlog is being sent
 	repacked         time.Duration // when the packet time last changed
@@ -174,8 +175,8 @@ func (c *Controller) Reported(now time.Duration, packets []congestion.Packet, r 
 	if r != nil {
 		c.Link.OnRoundTrip(now, r.RoundTrip)
 	}
-	if r != nil && (due || !c.Link.Reported()) && c.Link.OnReport(now, *r) {
-		if news, due, c.steers = true, true, r.Channel != nil; c.steers {
+	if r != nil && (now-c.reported >= decisionGap || !c.Link.Reported()) && c.Link.OnReport(now, *r) {
+		if c.reported, news, due, c.steers = now, true, true, r.Channel != nil; c.steers {
 			c.channel = *r.Channel
 		} else {
 			// Losses are taken to be independent, and the peer to wait long enough for a copy in one of the next two packets.

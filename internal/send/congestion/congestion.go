@@ -94,6 +94,7 @@ type Control struct {
 	shortest    window.Min // of the round trips
 	blind       bool       // its reports may hide a queue
 	detailed    bool       // the peer reports each packet
+	undetailed  int        // ordinary reports since it last did
 	roundTrip   time.Duration
 	tripDrained uint8 // the link's count when that last began afresh
 

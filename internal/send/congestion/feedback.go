@@ -11,7 +11,7 @@ func (c *Control) OnPackets(now time.Duration, packets []Packet) {
 	if c.config.TCP || len(packets) == 0 {
 		return
 	}
-	c.detailed, c.progress = true, now
+	c.detailed, c.progress, c.undetailed = true, now, 0
 	c.limiter.expect(now)
 	l, last := &c.link, c.queue.last
 	for _, p := range packets {
@@ -54,6 +54,10 @@ func (c *Control) OnReport(now time.Duration, r Report) bool {
 		return false
 	}
 	c.progress = now
+	// The peer may have changed, or the arrivals were never its own.
+	if c.undetailed++; c.undetailed > missedReports {
+		c.detailed = false
+	}
 	events := c.tally.recent
 	if r.Channel != nil {
 		events = r.Channel.EventRate
@@ -138,5 +142,8 @@ func (c *Control) judge(now time.Duration) {
 	}
 	if l.capacity > 0 && !l.trial.on && (l.queue < fullQueue || l.shared) {
 		l.capacity = l.prober.passed(c.sampled, l.capacity, c.config.Fills && c.detailed)
+		if c.room(linkShare) >= c.config.Ceiling && !c.backlog && l.capacity > l.prober.former {
+			l.capacity = 0 // it has grown past all that the call may send
+		}
 	}
 }
