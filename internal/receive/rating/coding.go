@@ -48,7 +48,9 @@ type Grader struct {
 func (g *Grader) Play(c *Coding, p Packet) {
 	length := float64(p.Duration)
 	if p.Copy && g.stream != nil {
-		g.rough += length * c.copyLoss(p, g.stream)
+		if loss := c.copyLoss(p, g.stream); loss > 0 {
+			g.copies, g.rough = g.copies+length, g.rough+length*loss
+		}
 	} else if g.stream = c; c.opus != nil {
 		c.codec.Impairment = c.opus.play(p)
 	}
@@ -73,12 +75,12 @@ func (c *Coding) copyLoss(p Packet, stream *Coding) float64 {
 type Coded struct {
 	length                 float64 // in nanoseconds
 	impairment, robustness float64 // the stream's, each times the length for which it held
-	rough                  float64 // the length of loss that the copies amount to
+	copies, rough          float64 // the length of the copies that are worse than the stream, and of the loss that they count as
 }
 
 // Add counts more speech, after it has scaled what came before by keep.
 func (c *Coded) Add(keep float64, more Coded) {
-	*c = Coded{keep*c.length + more.length, keep*c.impairment + more.impairment, keep*c.robustness + more.robustness, keep*c.rough + more.rough}
+	*c = Coded{keep*c.length + more.length, keep*c.impairment + more.impairment, keep*c.robustness + more.robustness, keep*c.copies + more.copies, keep*c.rough + more.rough}
 }
 
 // Since returns what has been added to an earlier total.
@@ -93,6 +95,6 @@ func (c Coded) Codec() quality.Codec {
 		return quality.G711()
 	}
 	mean := quality.Codec{Impairment: c.impairment / c.length, LossRobustness: c.robustness / c.length}
-	mean.Impairment = quality.Call{Codec: mean, Loss: c.rough / c.length}.EquipmentImpairment()
+	mean.Impairment = quality.Call{Codec: mean, Loss: RoughLoss(c.copies/c.length, c.rough/c.length)}.EquipmentImpairment()
 	return mean
 }

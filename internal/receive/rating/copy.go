@@ -9,3 +9,10 @@ const worthlessCopy = 75
 func CopyLoss(copyImpairment, streamImpairment float64) float64 {
 	return min(max(0, copyImpairment-streamImpairment)/worthlessCopy, 1)
 }
+
+// RoughLoss returns the share of loss that rough copies amount to, given the share of the speech that they
+// are and the sum of their [CopyLoss]. Many stand out less than a few, since a stream of nothing else is no worse than their codec.
+func RoughLoss(share, sum float64) float64 {
+	const blending = 1.4
+	return sum / (1 + blending*max(0, share-sum))
+}

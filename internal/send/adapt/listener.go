@@ -26,6 +26,9 @@ const (
 	concealedWell = 20 * time.Millisecond
 	gapExponent   = 0.8
 
+	// Frames that are asked for together are lost together, so what resending leaves weighs at least this much.
+	clumpedWeight = 2.2
+
 	// Opus predicts each frame from the last, so a gap spoils about this many frames after it as well.
 	spoiltFrames = 1.6
 
@@ -43,6 +46,7 @@ type Listener struct {
 	// that a set of copies leaves, or as 20 ms of a rough copy that counts as wholly lost.
 	gapWeights  [offsetSets / 2]float64
 	roughWeight float64
+	clumped     float64 // the least weight of what resending leaves
 }
 
 // listenerFor returns the listener on a path, to a stream that is sent with those means.
@@ -69,17 +73,26 @@ func listenerFor(loss feedback.Gilbert, m *Means, profile uint8) *Listener {
 		long := min(1, oneBurst/max(allLost, tie))
 		l.gapWeights[i] = spoilt + long*byStretches[1] + (1-long)*byStretches[bits.OnesCount8(uint8(sent&^(sent<<1)))]
 	}
+	l.clumped = spoilt + clumpedWeight
 	l.roughWeight = spoilt + math.Sqrt(byStretches[1]*math.Pow(float64(m.PacketTime)/float64(concealedWell), gapExponent))
 	return l
 }
 
-// lossCost returns the points that the loss of a share of the frames takes, when each was sent at a set of offsets.
+// gapWeight returns that of the gaps that are left by a set of copies, with resending or without.
+func (l *Listener) gapWeight(sent offsets, resend bool) float64 {
+	if resend {
+		return max(l.gapWeights[sent/2], l.clumped)
+	}
+	return l.gapWeights[sent/2]
+}
+
+// lossCost returns the points that the loss of a share of the frames takes, in gaps of a weight.
 // A further share, which is counted in lost frames, is rough copies.
-func (l *Listener) lossCost(share, rough float64, sent offsets) float64 {
+func (l *Listener) lossCost(share, rough, gapWeight float64) float64 {
 	if share = max(0, share); share+rough <= 0 {
 		return 0
 	}
-	cost := percentCost * math.Exp(lossExponent*math.Log(100*(share*l.gapWeights[sent/2]+rough*l.roughWeight)))
+	cost := percentCost * math.Exp(lossExponent*math.Log(100*(share*gapWeight+rough*l.roughWeight)))
 	return -worstCost * math.Expm1(-cost/worstCost)
 }
 
@@ -122,11 +135,12 @@ const otherEncoder = 0.03
 // tryHeard shares a budget among a set of copies. The first few are the primary's
 // own bits and the rest have one cheaper coding, so there is at most one more encoding.
 func (s *solver) tryHeard(set offsets, budget int, played float64) {
-	gaps := (1 - played) * s.Listener.gapWeights[set&s.timely/2]
+	weight := s.Listener.gapWeight(set&s.timely, s.resend)
+	gaps := (1 - played) * weight
 	if gaps > s.affordable {
 		return
 	}
-	utility := s.delayed - s.Listener.lossCost(1-played, 0, set&s.timely) - s.price(float64(bits.OnesCount8(uint8(set))-1), s.resend)
+	utility := s.delayed - s.Listener.lossCost(1-played, 0, weight) - s.price(float64(bits.OnesCount8(uint8(set))-1), s.resend)
 	var scheme Scheme
 	var weights [MaxCopies + 1]float64 // of the copies from each on
 	n, earlier := 0, offsets(1)
@@ -142,7 +156,7 @@ func (s *solver) tryHeard(set offsets, budget int, played float64) {
 		if utility-primary.Impairment <= s.best.Utility+tie {
 			return
 		}
-		rough := weights[same] * s.roughness(cheap.Bitrate, primary.Bitrate)
+		rough := rating.RoughLoss(weights[same], weights[same]*s.roughness(cheap.Bitrate, primary.Bitrate))
 		if gaps+rough*s.Listener.roughWeight > s.affordable {
 			return
 		}
@@ -152,7 +166,7 @@ func (s *solver) tryHeard(set offsets, budget int, played float64) {
 				scheme.Copies[i].Coding = primary.Coding
 			}
 		}
-		s.offer(scheme, played, s.delayed-s.Listener.lossCost(1-played, rough, set&s.timely)-s.price(float64(n), s.resend)-primary.Impairment)
+		s.offer(scheme, played, s.delayed-s.Listener.lossCost(1-played, rough, weight)-s.price(float64(n), s.resend)-primary.Impairment)
 	}
 	even := s.Ladder.within(budget / (1 + n))
 	if try(even, even, n); even == s.Ladder.highest() {

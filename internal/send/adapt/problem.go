@@ -5,6 +5,8 @@ import (
 	"math/bits"
 	"time"
 
+	"github.com/voxkeel/voxkeel/internal/receive/rating"
+
 	"github.com/voxkeel/voxkeel/internal/rtp/fec"
 	"github.com/voxkeel/voxkeel/internal/rtp/feedback"
 	"github.com/voxkeel/voxkeel/quality"
@@ -142,9 +144,9 @@ func timely(onTime *byLag) offsets {
 // that of its delay alone. P1 to P3 average the utility over the frames that
 // are played, so a lost one is worth nothing; P4 and P5 do not. Where kinds
 // compete, all are rated in the first way.
-func (p *Problem) worth(delayed, residual, rough float64, sent offsets) float64 {
+func (p *Problem) worth(delayed, residual, rough float64, sent offsets, resend bool) float64 {
 	if p.Listener != nil {
-		return delayed - p.Listener.lossCost(residual, rough, sent)
+		return delayed - p.Listener.lossCost(residual, rough, p.Listener.gapWeight(sent, resend))
 	}
 	u := delayed + quality.EchoFree.Rate(0, 0, residual) - bestUtility
 	if p.parityOnly() {
@@ -182,7 +184,7 @@ func (p *Problem) Evaluate(s Scheme, delay time.Duration) Plan {
 			roughness[1] = inBandRoughness
 		}
 	}
-	var played, impairment, rough float64
+	var played, impairment, roughShare, rough float64
 	copies := float64(len(s.Sent()))
 	switch {
 	case s.K > 0:
@@ -199,7 +201,9 @@ func (p *Problem) Evaluate(s Scheme, delay time.Duration) Plan {
 		}
 	default:
 		for offset, first := range firstCopy(p.Loss, sent) {
-			rough += first * onTime[offset] * roughness[offset]
+			if roughness[offset] > 0 {
+				roughShare, rough = roughShare+first*onTime[offset], rough+first*onTime[offset]*roughness[offset]
+			}
 			played, impairment = played+first*onTime[offset], impairment+first*onTime[offset]*impairments[offset]
 		}
 	}
@@ -211,6 +215,6 @@ func (p *Problem) Evaluate(s Scheme, delay time.Duration) Plan {
 	if p.parityOnly() || p.Listener != nil {
 		impairment = impairments[0]
 	}
-	utility := p.worth(p.delayed(delay), 1-played, rough, sent&timely(&onTime)) - impairment - p.price(copies, s.Resend)
+	utility := p.worth(p.delayed(delay), 1-played, rating.RoughLoss(roughShare, rough), sent&timely(&onTime), s.Resend) - impairment - p.price(copies, s.Resend)
 	return Plan{Scheme: s, Delay: delay, Residual: max(0, 1-played), Utility: utility}
 }

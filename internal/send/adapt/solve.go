@@ -224,7 +224,7 @@ func (s *solver) tryCopies(set offsets) {
 		s.tryHeard(set, budget, played)
 		return
 	}
-	utility := s.worth(s.delayed, 1-played, 0, set) - s.price(float64(copies), s.resend)
+	utility := s.worth(s.delayed, 1-played, 0, set, s.resend) - s.price(float64(copies), s.resend)
 	// No copy is better than the spare rate allows, and all but one have at most half of what is then left.
 	finest, second := s.Ladder.Impairment(spare), s.Ladder.within((spare+s.Ladder.lowest().Bitrate)/2).Impairment
 	if own := s.played[1] + resent; utility-own*finest-(played-own)*second <= s.best.Utility+tie {
@@ -298,7 +298,7 @@ func (s *solver) tryCode(c *code) {
 		impairment *= played
 	}
 	s.offer(Scheme{Primary: c.rung.Coding, N: c.n, K: c.k}, played,
-		s.worth(s.delayed, 1-played, 0, 1)-impairment-s.price(float64(c.n-c.k)/float64(c.k), s.resend))
+		s.worth(s.delayed, 1-played, 0, 1, s.resend)-impairment-s.price(float64(c.n-c.k)/float64(c.k), s.resend))
 }
 
 func (s *solver) tryInBand() {
