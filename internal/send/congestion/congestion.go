@@ -196,5 +196,5 @@ func (c *Control) Sending(now, zero time.Duration, sure bool) bool {
 		using = min(using, c.config.Plain) // redundancy is of no use on a path that is down, and swells the backlog
 	}
 	expired := c.limiter.expired(now, using)
-	return c.latecomer.tick(now, c.queue.least(0, min(c.queue.count, 2*standingPackets))) || expired
+	return c.latecomer.tick(now, c.queue.base.Value()) || expired
 }

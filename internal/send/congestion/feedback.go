@@ -39,7 +39,6 @@ func (c *Control) OnPackets(now time.Duration, packets []Packet) {
 	}
 	if c.latecomer.revealed(c.queue.last, &c.queue) {
 		l.cut(now, c.config.Least, c.queue.wait(), 0)
-		l.crowdedUntil = now + crowdedFor
 		c.loss, c.calm = lossMeter{}, lossMeter{}
 		c.policer.restart(now)
 	}

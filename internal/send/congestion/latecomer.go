@@ -13,9 +13,6 @@ const (
 
 	// If a queue has drained, the least delay falls by this much, and the loss by a third.
 	revealedQueue = 10 * time.Millisecond
-
-	// All loss then counts as congestion for this long.
-	crowdedFor = 30 * time.Second
 )
 
 // A latecomer is a call that may have started into a queue which was full already. It takes that queue
@@ -34,7 +31,7 @@ type latecomer struct {
 	yields  int
 
 	from   time.Duration // of the next yield, or zero
-	least  time.Duration // the delay before it
+	least  time.Duration // the delay of the fastest packet before it
 	on     bool
 	during lossCount // once it has had a moment to act
 }

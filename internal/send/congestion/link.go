@@ -58,16 +58,15 @@ type link struct {
 	plain, clear int // as in the config
 	trusted      int // the least rate that costs the listener little
 
-	capacity     int           // bits a second, or zero if it has carried all that it was given
-	carried      time.Duration // for how long it has carried the codec with no queue
-	queue        time.Duration
-	cutAt        time.Duration
-	crowdedUntil time.Duration // until then all loss is congestion, since a yield has shown a queue that is too short to see
-	lossy        bool          // a cut has shown that it loses packets at any rate
-	stall        time.Duration // the longest queue that has turned out to be a stall's
-	shared       bool          // its queue is other flows'
-	prober       prober
-	drained      uint8
+	capacity int           // bits a second, or zero if it has carried all that it was given
+	carried  time.Duration // for how long it has carried the codec with no queue
+	queue    time.Duration
+	cutAt    time.Duration
+	lossy    bool          // a cut has shown that it loses packets at any rate
+	stall    time.Duration // the longest queue that has turned out to be a stall's
+	shared   bool          // its queue is other flows'
+	prober   prober
+	drained  uint8
 
 	trial               trial
 	queueRest, lossRest rest
@@ -112,13 +111,9 @@ func (l *link) drainShare() float64 {
 
 // observe takes in a sample. pathLoss is the share that the path has lost with no queue in sight.
 func (l *link) observe(now time.Duration, s sample, pathLoss float64) {
-	crowded := now < l.crowdedUntil
-	if crowded {
-		pathLoss = 0
-	}
 	l.queue, l.shared = s.queue, l.shared && s.standing >= emptyQueue
 	excess := float64(s.lost)/float64(max(1, s.packets)) - pathLoss
-	overflows := (crowded || s.standing >= max(emptyQueue, s.jitter*3/4) && now >= l.lossRest.until) &&
+	overflows := s.standing >= max(emptyQueue, s.jitter*3/4) && now >= l.lossRest.until &&
 		s.runs >= overflowRuns && excess >= overflowLoss
 	if overflows && (s.served == 0 || s.served > int(clearlyLess*float64(s.offered))) {
 		// Among many flows, packets keep their pace and only the loss tells the share.
@@ -181,7 +176,7 @@ func (l *link) judgeQueue(now time.Duration, s sample, overflows bool) {
 		l.confirm()
 	case overflows && now-t.began > incurableAfter:
 		l.undo()
-		l.shared, l.crowdedUntil = true, 0
+		l.shared = true
 		l.lossRest.begin(now)
 		l.queueRest.begin(now)
 	case elapsed < rateWindow:
