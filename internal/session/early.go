@@ -54,6 +54,7 @@ func (s *Session) reportsArrivals() bool { return s.arrivals && s.sender.Config(
 func (s *Session) addArrivals(now time.Time, m *feedback.Message) {
 	if s.reportsArrivals() {
 		m.MediaSSRC, m.Arrivals = s.reception.SSRC(), s.reception.Arrivals(s.sender.Clock.Read(now))
+		s.policy.Early.Rate = s.sender.Control.Link.Allowed()
 		s.policy.Early.Sent(s.receiverTime(now))
 	}
 }

@@ -28,6 +28,9 @@ const (
 // Early says when arrivals are worth reporting before the next regular report:
 // when a queue may be growing, or packets are lost. A calm, wide path causes none. The zero value is ready.
 type Early struct {
+	// Rate, unless zero, is that of the session in bits a second. Early reports keep to RTCP's share of it too.
+	Rate int
+
 	delays [risePackets]time.Duration
 	count  int
 	level  time.Duration // the least delay since the last report
@@ -53,11 +56,20 @@ func (e *Early) Arrived(delay time.Duration, missing bool) {
 
 func (e *Early) delay() time.Duration { return min(e.delays[0], e.delays[1]) }
 
+// interval returns the least mean time between two early reports.
+func (e *Early) interval() time.Duration {
+	const usualBits = 8 * 70 // with the headers below
+	if e.Rate == 0 {
+		return lossInterval
+	}
+	return max(lossInterval, time.Duration(usualBits/(rateShare*float64(e.Rate))*float64(time.Second)))
+}
+
 // Next returns when an early report is due, which may be never.
 func (e *Early) Next() time.Duration {
 	switch {
 	case e.risen:
-		return max(e.last+leastEarlyGap, e.spent-savedReports*lossInterval)
+		return max(e.last+leastEarlyGap, e.spent-savedReports*e.interval())
 	case e.lost:
 		return max(e.last+lossInterval, e.spent)
 	case e.fresh:
@@ -70,7 +82,7 @@ func (e *Early) Next() time.Duration {
 // Sent notes a report of arrivals.
 func (e *Early) Sent(now time.Duration) {
 	if now >= e.Next() {
-		e.spent = max(e.spent, now) + lossInterval
+		e.spent = max(e.spent, now) + e.interval()
 	}
 	e.told, e.fresh = e.count, false
 	e.last, e.level, e.risen, e.lost = now, e.delay(), false, false

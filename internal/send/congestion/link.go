@@ -11,7 +11,7 @@ const (
 	overflowLoss = 0.08
 	overflowRuns = 3
 
-	// Loss that the deepest cut has not cured after this long is other flows' doing. The call then takes its share by the TCP equation.
+	// Loss that the deepest cut has not cured after this long is other flows' doing. The call then climbs to its share by the TCP equation.
 	incurableAfter = 6 * time.Second
 
 	// The call takes this share of a link's rate. The rest is for packets that vary, and for the
@@ -175,10 +175,9 @@ func (l *link) judgeQueue(now time.Duration, s sample, overflows bool) {
 	case drained:
 		l.confirm()
 	case overflows && now-t.began > incurableAfter:
-		l.undo()
-		l.shared = true
+		l.capacity = max(l.capacity, t.served)
 		l.lossRest.begin(now)
-		l.queueRest.begin(now)
+		l.share(now)
 	case elapsed < rateWindow:
 		// These were sent at the old rate, and tell the link's better than the first few did.
 		if t.peak = max(t.peak, s.queue); s.served > 0 && t.deeper == 0 {
@@ -196,11 +195,16 @@ func (l *link) judgeQueue(now time.Duration, s sample, overflows bool) {
 		t.spared = 0
 		t.since, t.peak, t.deeper = now, s.queue, min(t.deeper+1, deeperCuts)
 	default:
-		// The rate climbs again by probes. At once, it would swamp the link if the other flows are calls too.
-		l.capacity, l.trial, l.shared = max(l.capacity, int(float64(t.spared)/(linkShare-mostLoad))), trial{}, true
-		l.queueRest.begin(now)
-		l.prober.resume(now)
+		l.share(now)
 	}
+}
+
+// share ends a trial that has cured nothing. The rate climbs again by probes. At
+// once, it would swamp the link if the other flows are calls too, or if there are none.
+func (l *link) share(now time.Duration) {
+	l.capacity, l.trial, l.shared = max(l.capacity, int(float64(l.trial.spared)/(linkShare-mostLoad))), trial{}, true
+	l.queueRest.begin(now)
+	l.prober.resume(now)
 }
 
 // policed takes in what the test for a policer says, and reports whether a cut has just proved that there is one.
