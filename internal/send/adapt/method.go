@@ -24,6 +24,9 @@ const (
 	// that loses one packet in a few thousand gets none.
 	copyPrice = 0.3
 
+	// Past this loss, resending comes in bursts that a full link cannot take.
+	mostResentWhenFull = 0.1
+
 	// O2 sends a frame in at most three packets, the paper's best setting for it.
 	blindSpan = 2
 )
@@ -63,6 +66,8 @@ func (c *Controller) problem(m *Means, rate int) Problem {
 	// The receiver's figure is of the packets of a while ago. A packet takes its length to fill, and on a full link nearly as long to send.
 	if p.Listener != nil && c.Link.Capacity() > 0 {
 		p.Base = c.Link.PathDelay() + m.PacketTime*7/4
+		// There a resent packet also waits behind the speech, and then holds that up.
+		p.RoundTrip, p.Resend = p.RoundTrip+2*m.PacketTime, p.Resend && p.Loss.Loss() < mostResentWhenFull
 	} else if p.Base > 0 {
 		p.Base += m.PacketTime - c.means.PacketTime
 	}

@@ -115,7 +115,7 @@ func (l *link) observe(now time.Duration, s sample, pathLoss float64) {
 	excess := float64(s.lost)/float64(max(1, s.packets)) - pathLoss
 	overflows := s.standing >= max(emptyQueue, s.jitter*3/4) && now >= l.lossRest.until &&
 		s.runs >= overflowRuns && excess >= overflowLoss
-	if overflows && (s.served == 0 || s.served > int(clearlyLess*float64(s.offered))) {
+	if overflows && (s.served == 0 || s.served > int(clearlyLess*float64(s.offered)) && (l.trial.deeper > 0 || l.shared || !l.trial.on)) {
 		// Among many flows, packets keep their pace and only the loss tells the share.
 		s.served = int((1 - excess) * float64(max(s.offered, s.sending)))
 	}

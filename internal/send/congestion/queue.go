@@ -219,7 +219,7 @@ func (m *queueMeter) pace(from, n int) int {
 			bytes, busy = bytes+int64(d.size), busy+d.arrived()-before.arrived()
 		}
 	}
-	if length := m.back(from).arrived() - m.back(from+n).arrived(); busy < length/3 {
+	if length := m.back(from).arrived() - m.back(from+n).arrived(); busy < length/6 {
 		return rate(all, length)
 	}
 	return rate(bytes, busy)
