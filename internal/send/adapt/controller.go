@@ -259,6 +259,9 @@ func (c *Controller) setRates(now time.Duration, p *Problem) {
 	c.rates = Rates{Limit: max(rates.Drain, min(c.Cost(), rates.Tolerated))}
 	if missing := probe - c.Cost() - c.means.rateOf(fec.BlockOverhead); missing > 0 {
 		c.rates.Probe, c.rates.Coding = probe, p.Ladder.within(min(missing, c.plan.Primary.Bitrate)).Coding
+		if primary := p.Ladder.within(c.plan.Primary.Bitrate); primary.Predictive {
+			c.rates.Coding = primary.Coding // a copy in another codec would be played, and would break into this one
+		}
 		c.rates.Copies = min(MaxOffset, 1+missing/c.rates.Coding.Bitrate)
 	}
 	c.Link.Using(now, max(c.Cost(), c.rates.Probe))
