@@ -16,6 +16,10 @@ type budget struct {
 	limit  int // bits a second
 	full   bool
 	credit float64 // bytes
+
+	// A probe saves up for no more than a copy, or it would begin with a burst of all the credit.
+	probing     bool
+	probeCredit float64
 }
 
 // earn lets the time of a frame pass.
@@ -26,7 +30,13 @@ func (b *budget) earn(length time.Duration) {
 	}
 	most := perSecond * saved.Seconds()
 	b.credit = min(max(b.credit, -most)+perSecond*length.Seconds(), most)
+	if b.probeCredit = min(max(b.probeCredit, -most)+perSecond*length.Seconds(), 2*perSecond*length.Seconds()); !b.probing {
+		b.probeCredit = 0
+	}
 }
 
 func (b *budget) affords(bytes int) bool { return b.credit >= float64(bytes) }
-func (b *budget) spend(bytes int)        { b.credit -= float64(bytes) }
+
+func (b *budget) spend(bytes int) {
+	b.credit, b.probeCredit = b.credit-float64(bytes), b.probeCredit-float64(bytes)
+}

@@ -42,9 +42,13 @@ func (g *redundancy) tick() {
 func (g *redundancy) forget() { g.waiting = g.waiting[:0] }
 
 // due returns the blocks for this frame's packet, as far as the rate and the packet's size allow.
-func (g *redundancy) due(c *Config, credit int, timestamp uint32, primaryBytes int) []fec.Block {
+func (g *redundancy) due(c *Config, b *budget, timestamp uint32, primaryBytes int) []fec.Block {
 	g.blocks = g.blocks[:0]
-	room := min(maxPacketBytes, credit-c.Overhead) - HeaderBytes - fec.REDOverhead - primaryBytes
+	roomIn := func(credit float64) int {
+		return min(maxPacketBytes, int(credit)-c.Overhead) - HeaderBytes - fec.REDOverhead - primaryBytes
+	}
+	room := roomIn(b.credit)
+	withheld := max(0, room-roomIn(b.probeCredit)) // from a probe
 	planned := 0 // bytes that are still to come
 	for _, p := range g.waiting {
 		if p.due == g.frame && !p.probe {
@@ -61,7 +65,7 @@ func (g *redundancy) due(c *Config, credit int, timestamp uint32, primaryBytes i
 		}
 		if !p.probe {
 			planned -= size
-		} else if size+planned > room {
+		} else if size+planned+withheld > room {
 			continue
 		}
 		if size <= room && offset <= fec.MaxOffset && len(p.payload) <= fec.MaxBlockBytes {

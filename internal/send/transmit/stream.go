@@ -115,7 +115,7 @@ func (s *Stream) Configure(c Config) {
 // Earlier frames still get the redundancy that their scheme promised.
 func (s *Stream) Use(scheme adapt.Scheme, expectedLoss float64, rates adapt.Rates, full bool) {
 	s.redundancy.scheme, s.redundancy.rates, s.encoders.expectedLoss = scheme, rates, 0
-	s.budget.limit, s.budget.full = max(rates.Limit, rates.Probe), full
+	s.budget.limit, s.budget.full, s.budget.probing = max(rates.Limit, rates.Probe), full, rates.Probe > 0
 	s.encoders.original.room = rates.Limit - bitrate(s.config.Overhead+HeaderBytes, s.config.PacketTime)
 	if scheme.InBand {
 		s.encoders.expectedLoss = expectedLoss
@@ -137,7 +137,7 @@ func (s *Stream) tick(length time.Duration) {
 
 // due returns the redundancy for the packet of this frame.
 func (s *Stream) due(primaryBytes int) []fec.Block {
-	return s.redundancy.due(&s.config, int(s.budget.credit), s.timestamp, primaryBytes)
+	return s.redundancy.due(&s.config, &s.budget, s.timestamp, primaryBytes)
 }
 
 // Talking reports whether the last frame was sent as audio.

@@ -163,3 +163,22 @@ func TestLongDigitGoesOnInSegments(t *testing.T) {
 		t.Errorf("it ends with %v, % x", p, p.Payload)
 	}
 }
+
+func TestProbeBeginsWithoutABurst(t *testing.T) {
+	const plain, probe = 13_200 + 16_000, 60_000
+	b, scheme := newBench(t, 8000), adapt.Scheme{Primary: gsm}
+	b.talk(50, scheme, 50_000) // which leaves credit unspent
+	b.sent = nil
+	b.Use(scheme, 0, adapt.Rates{Limit: 50_000, Probe: probe, Coding: gsm, Copies: 5}, false)
+	if err := b.Write(b.speech[:160*10]); err != nil {
+		t.Fatal(err)
+	}
+	b.collect()
+	sent := 0
+	for _, p := range b.sent {
+		sent += p.MarshalSize() + 28
+	}
+	if rate := bitrate(sent, 10*frame); rate > probe || rate < (plain+probe)/2 {
+		t.Errorf("its first 200 ms go at %d bits a second", rate)
+	}
+}
