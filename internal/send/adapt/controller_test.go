@@ -2,6 +2,7 @@ package adapt
 
 import (
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
@@ -183,4 +184,27 @@ func TestOverflowedLinkCapsTheRateOnlyIfItsQueueIsOurs(t *testing.T) {
 	p.reports(5*time.Second, lossy(pathLoss))
 	p.reports(20*time.Second, feedback.Channel{Loss: feedback.RandomLoss(pathLoss), EventRate: 0.001, Base: 70 * ms, Queue: buffer})
 	near(t, "beside another flow's queue", float64(p.Link.Allowed()), 160_000, 0)
+}
+
+func TestProbeOfAPredictiveCodecIsMadeOfThatCodec(t *testing.T) {
+	ladder := Ladder{Rungs: slices.Clone(g711AndGSM.Rungs)}
+	ladder.Rungs[len(ladder.Rungs)-1].Predictive = true
+	p, probes := newPeer(func(c *Config) { c.Ladder, c.TCPFriendly = ladder, false }), 0
+	for i := range 100 {
+		packet := congestion.Packet{Sent: p.now, Arrived: p.now + 300*ms, Bytes: 200, Fate: congestion.Delivered}
+		if i%10 == 9 {
+			packet.Fate = congestion.Lost
+		}
+		p.now += packetTime
+		p.Sending(p.now, 0)
+		p.Reported(p.now, []congestion.Packet{packet}, nil)
+		if rates := p.Rates(); rates.Probe > 0 && p.Plan().Primary == ladder.highest().Coding {
+			if probes++; rates.Coding != p.Plan().Primary {
+				t.Fatalf("%+v is probed with %+v", p.Plan().Primary, rates)
+			}
+		}
+	}
+	if probes == 0 {
+		t.Error("no probe was sent")
+	}
 }
