@@ -94,6 +94,19 @@ func TestNarrowLinkIsFoundAtOnceAndItsQueueKeptShort(t *testing.T) {
 	testNarrowLink(t, "opus", Model{Delay: 30 * ms, Bandwidth: 24_000, Queue: 50})
 }
 
+func TestLinksRateIsMeasuredCloselyOnceItsQueueHasDrained(t *testing.T) {
+	for codecName, rate := range map[string]int{"pcmu": 22_000, "opus": 36_000} {
+		for _, loss := range []float64{0, 0.05, 0.15} {
+			c := start(t, talking(codecName, Model{Delay: 40 * ms, Jitter: 3 * ms, Loss: loss, Bandwidth: rate, Queue: 20}))
+			c.runFor(5 * sec)
+			// The call leaves 3% of what it finds unused, so a greater error would overload the link.
+			if found := c.sender().LinkRate; found < rate*97/100 || found > rate*103/100 {
+				t.Errorf("%s at a loss of %v puts a link of %d at %d", codecName, loss, rate, found)
+			}
+		}
+	}
+}
+
 func TestRateFallsWhenTheLinkNarrowsAndComesBackWhenItWidens(t *testing.T) {
 	config := talking("pcmu", Model{Delay: 30 * ms, Bandwidth: 500_000, Queue: 50})
 	g, c := gauged(&config), start(t, config)
@@ -115,7 +128,10 @@ func TestRateFallsWhenTheLinkNarrowsAndComesBackWhenItWidens(t *testing.T) {
 func TestPolicerIsFoundByItsLoss(t *testing.T) {
 	config := talking("pcmu", Model{Delay: 30 * ms, Bandwidth: 64_000})
 	g, c := gauged(&config), start(t, config)
-	c.runFor(8 * sec)
+	if !c.within(2*sec, func(s voxkeel.SenderStats) bool { return s.LinkRate > 0 && s.Rate < g.Bandwidth }) {
+		t.Errorf("after 2 s: %+v", c.sender())
+	}
+	c.runFor(8*sec - c.Now)
 	// PCMU would lose every other packet. What is left is for probes, and for reports that meet a packet.
 	if l := g.measure(c, 8*sec); l.Dropped > 0.1 || l.Rate > g.Bandwidth || c.sender().LinkRate == 0 {
 		t.Errorf("the load is %+v, with %+v", l, c.sender())

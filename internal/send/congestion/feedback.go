@@ -38,7 +38,7 @@ func (c *Control) OnPackets(now time.Duration, packets []Packet) {
 		}
 	}
 	if c.latecomer.revealed(c.queue.last, &c.queue) {
-		l.cut(now, c.config.Least, c.queue.wait(), 0)
+		l.cut(now, min(c.config.Least, cmp.Or(l.capacity, math.MaxInt32)), c.queue.wait(), 0)
 		c.loss, c.calm = lossMeter{}, lossMeter{}
 		c.policer.restart(now)
 	}
@@ -109,12 +109,19 @@ func (c *Control) coarse(now time.Duration, i interval, r Report) {
 func (c *Control) observe(now time.Duration, s sample, pathLoss float64) {
 	l, elapsed := &c.link, min(max(0, s.sent-c.sampled), queueMemory)
 	c.sampled, c.standing = s.sent, s.standing
-	was := l.trial.on
-	if l.observe(now, s, pathLoss); l.trial.on != was {
+	was, drained := l.trial, l.drained
+	if l.observe(now, s, pathLoss); l.trial.on != was.on {
 		c.policer.restart(now)
 	}
+	if l.drained != drained {
+		l.measureFrom = was.began
+	}
 	if l.trial.on {
+		l.measureFrom = 0
 		return
+	}
+	if l.measureFrom > 0 && s.queue <= emptyQueue && s.sent > l.measureFrom && c.detailed {
+		l.measured(c.queue.serviceRate(l.measureFrom))
 	}
 	standing := 0.0
 	if s.standing >= emptyQueue {
@@ -124,9 +131,14 @@ func (c *Control) observe(now time.Duration, s sample, pathLoss float64) {
 	c.shows = l.shared || c.queued > shownAbove || c.shows && c.queued > goneBelow
 	switch {
 	case l.capacity > 0:
-		l.prober.watch(now, s, l.shared)
+		if l.prober.watch(now, s, l.shared); l.prober.failed == now && !l.shared {
+			l.measureFrom = s.sent
+		}
 	case l.capacity == 0 && !s.growing && (s.queue < fullQueue || c.shows && s.served >= int(toleratedShare*float64(s.offered))):
-		l.prober.proven = max(l.prober.proven, s.sending)
+		// A rate that is only just too much queues too slowly to be seen growing.
+		if c.shows || s.queue < max(emptyQueue, s.jitter) {
+			l.prober.proven = max(l.prober.proven, s.sending)
+		}
 	}
 	if s.standing < fullQueue && l.roomy() {
 		l.carried += elapsed

@@ -68,6 +68,8 @@ type link struct {
 	prober   prober
 	drained  uint8
 
+	measureFrom time.Duration // when the rate was lowered for a queue that is yet to be measured, or zero
+
 	trial               trial
 	queueRest, lossRest rest
 }
@@ -128,6 +130,8 @@ func (l *link) observe(now time.Duration, s sample, pathLoss float64) {
 			l.cut(now, s.served, s.queue, 0)
 			l.trial.spared = spared
 		}
+	case l.capacity == 0 && l.carried < trustedAfter && now >= l.queueRest.until && s.queue >= riskedQueue && s.passed > 0:
+		l.cut(now, s.passed, s.queue, 0)
 	case l.capacity > 0 && s.standing >= fullQueue && !l.shared && now >= l.queueRest.until:
 		l.cut(now, l.capacity, s.queue, 0)
 	}
@@ -242,4 +246,11 @@ func (l *link) confirm() {
 func (l *link) undo() {
 	l.capacity, l.prober, l.trial = l.trial.capacity, l.trial.prober, trial{}
 	l.prober.stop()
+}
+
+// measured takes in the rate at which a queue that has now drained was served, unless that is zero.
+func (l *link) measured(capacity int) {
+	if l.measureFrom = 0; capacity > 0 && l.capacity > 0 {
+		l.capacity, l.prober.proven, l.prober.former = capacity, capacity, capacity
+	}
 }

@@ -15,6 +15,10 @@ const (
 	// Losses are too evenly spread for chance if so many would lie side by side by chance, and under a sixth of that do.
 	expectedPairs = 12
 
+	// Loss this heavy cannot wait for so much proof. It is enough that this many packets have arrived, nearly each on its own.
+	ruinousLoss  = 0.45
+	loneArrivals = 8
+
 	// Less loss than this is not worth a lower rate.
 	leastPoliced = 0.05
 )
@@ -96,7 +100,7 @@ func (t *policerTest) policed(suspect bool) int {
 	// Whichever fate is the rarer seldom comes twice in a row.
 	rare := min(share, 1-share)
 	expected, pairs := c.packets*rare*rare, c.packets*rare-c.bursts
-	even := expected >= expectedPairs && pairs <= expected/6
+	even := expected >= expectedPairs && pairs <= expected/6 || share >= ruinousLoss && c.bursts >= loneArrivals && pairs <= c.bursts/6
 	suspect = suspect && share >= overflowLoss && t.counted >= judgedPackets
 	if share < leastPoliced || !even && !suspect && (t.counted < judgedPackets || t.counted > 2*levelPackets || !c.exceeds(&t.before)) {
 		return 0

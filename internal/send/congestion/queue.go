@@ -56,6 +56,9 @@ type sample struct {
 
 	// While packets waited for the link: the rate at which they were sent, and that at which it took them.
 	offered, served int
+
+	// The rate at which the last packets arrived, if that is clearly less than they were sent at. It needs no two in a row.
+	passed int
 }
 
 // A queueMeter finds the queue, and the pace at which it is served, from each packet's delay.
@@ -176,7 +179,7 @@ func (m *queueMeter) sample(capacity int, since time.Duration) (sample, bool) {
 		missing := m.back(i).number - m.back(i+1).number - 1
 		s.packets, s.lost, s.runs = s.packets+1+missing, s.lost+missing, s.runs+min(missing, 1)
 	}
-	m.fresh = 0
+	s.passed, m.fresh = m.passed(), 0
 	return s, true
 }
 

@@ -52,9 +52,18 @@ func (c *Control) Rates(now time.Duration, wanted bool) Rates {
 	case l.trial.on:
 		r.Drain = min(allowed, c.within(c.room(l.drainShare())))
 	case l.capacity == 0:
-		reach := c.within(l.prober.reach(c.config.Plain, c.Trip()))
-		if !c.config.TCP && c.config.Fills && (c.detailed || !c.tally.begun) && reach < allowed {
-			if r.Steady, r.Drain = reach, reach; wanted && (l.queue < fullQueue || c.shows) {
+		if c.config.TCP || !c.config.Fills || !c.detailed && c.tally.begun {
+			break
+		}
+		// At a queue of its own, the call goes back to what has been carried, without waiting for a cut.
+		reach, retreats := c.within(l.prober.reach(c.config.Plain, c.Trip())), l.queue >= fullQueue && !c.shows
+		if retreats {
+			reach = c.within(l.prober.base(c.config.Plain))
+		}
+		if reach < allowed {
+			if r.Steady, r.Drain = reach, reach; retreats {
+				r.Tolerated = reach
+			} else if wanted {
 				r.Probe = reach
 			}
 		}
