@@ -37,12 +37,12 @@ func (c *Control) OnPackets(now time.Duration, packets []Packet) {
 			c.policer.addPacket(p, spacing)
 		}
 	}
-	if c.latecomer.revealed(c.queue.last, &c.queue) {
+	if c.latecomer.revealed(c.queue.last, &c.queue, l.capacity > 0) {
 		l.cut(now, min(c.config.Least, cmp.Or(l.capacity, math.MaxInt32)), c.queue.wait(), 0)
 		c.loss, c.calm = lossMeter{}, lossMeter{}
 		c.policer.restart(now)
 	}
-	c.latecomer.plan(now, c.zero, l.shared)
+	c.latecomer.plan(now, c.zero, l.shared || c.queued > goneBelow)
 	c.judge(now)
 }
 

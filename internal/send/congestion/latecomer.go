@@ -8,6 +8,10 @@ const (
 	yieldPeriod = 4 * time.Second
 	mostYields  = 3
 
+	// A call that has seen a queue stand yields at this little loss, and rests only after this many yields that show nothing.
+	crowdedLoss = 0.03
+	mostMisses  = 6
+
 	// A call that has had this many good packets in a row has seen the link without a full queue.
 	cleanRun = 75
 
@@ -52,9 +56,12 @@ func (l *latecomer) add(sent time.Duration, lost bool) {
 // plan sets the time of the next yield, if there is cause for one. zero is the time of day at the call's time zero.
 func (l *latecomer) plan(now, zero time.Duration, shared bool) {
 	// Overflow drops packets one at a time. A call that knows of other flows yields with them for as long as that goes on.
-	loss := &l.loss
-	suspect := loss.share() >= overflowLoss && loss.bursts >= max(overflowRuns, loss.lost*2/5)
-	switch shared = shared || l.crowded; {
+	loss, least := &l.loss, overflowLoss
+	if shared = shared || l.crowded; shared {
+		least = crowdedLoss
+	}
+	suspect := loss.share() >= least && loss.bursts >= max(overflowRuns, loss.lost*2/5)
+	switch {
 	case l.on || l.from > 0 && now >= l.from:
 	case !suspect || now < l.rested || !shared && (l.cleared || l.yields >= mostYields):
 		l.from = 0
@@ -73,16 +80,17 @@ func (l *latecomer) tick(now, least time.Duration) bool {
 }
 
 // revealed reports whether a yield has just shown a queue. sent is the time of the newest packet that has been reported on.
-func (l *latecomer) revealed(sent time.Duration, m *queueMeter) bool {
+// On a link that has been found full, one yield that shows nothing may have been too little to drain it.
+func (l *latecomer) revealed(sent time.Duration, m *queueMeter, full bool) bool {
 	if l.from == 0 || sent < l.from+yieldTime {
 		return false
 	}
 	fall := l.least - m.leastSince(l.from)
-	l.cleared = l.cleared || fall < revealedQueue/4
+	l.cleared = l.cleared || !full && fall < revealedQueue/4
 	found := l.during.packets > 0 && l.during.share() <= l.loss.share()*2/3 && fall >= revealedQueue
 	if l.misses++; found {
 		l.misses = 0
-	} else if l.misses >= mostYields {
+	} else if l.misses >= mostMisses {
 		l.rested = sent + longestRest
 	}
 	l.from, l.during, l.crowded = 0, lossCount{}, l.crowded || found

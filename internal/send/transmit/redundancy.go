@@ -49,7 +49,7 @@ func (g *redundancy) due(c *Config, b *budget, timestamp uint32, primaryBytes in
 	}
 	room := roomIn(b.credit)
 	withheld := max(0, room-roomIn(b.probeCredit)) // from a probe
-	planned := 0 // bytes that are still to come
+	planned := 0                                   // bytes that are still to come
 	for _, p := range g.waiting {
 		if p.due == g.frame && !p.probe {
 			planned += fec.BlockOverhead + len(p.payload)
