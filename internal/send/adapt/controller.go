@@ -67,7 +67,8 @@ type Controller struct {
 	steers  bool // the peer takes a Wait
 
 	plan             Plan
-	yielded          Plan   // the one to come back to, during a yield
+	yielded          Plan // the one to come back to, during a yield
+	yieldedMeans     *Means
 	means            *Means // of the plan
 	rates            Rates
 	wanted           bool // a higher rate
@@ -194,9 +195,12 @@ func (c *Controller) Reported(now time.Duration, packets []congestion.Packet, r 
 func (c *Controller) decide(now time.Duration) {
 	rates := c.Link.Rates(now, c.wanted)
 	if c.yielded.Primary.Bitrate > 0 {
-		c.plan, c.yielded = c.yielded, Plan{}
+		c.plan, c.means, c.yielded = c.yielded, c.yieldedMeans, Plan{}
 	}
 	if rates.Yields && c.plan.Primary.Bitrate > 0 {
+		if c.yieldedMeans = c.means; rates.Drain < c.means.Floor() && len(c.config.Narrow) > 0 {
+			c.means = &c.config.Narrow[len(c.config.Narrow)-1]
+		}
 		// It is over before the receiver could follow, so the wait stays, and the plan comes back.
 		c.plan, c.yielded, c.decided = c.solveWithin(c.means, max(rates.Drain, c.means.Floor())), c.plan, now
 		c.rates = Rates{Limit: rates.Drain}

@@ -38,7 +38,7 @@ func (c *Control) OnPackets(now time.Duration, packets []Packet) {
 		}
 	}
 	if c.latecomer.revealed(c.queue.last, &c.queue, l.capacity > 0) {
-		l.cut(now, min(c.config.Least, cmp.Or(l.capacity, math.MaxInt32)), c.queue.wait(), 0)
+		l.cut(now, min(c.yieldRate(), cmp.Or(l.capacity, math.MaxInt32)), c.queue.wait(), 0)
 		c.loss, c.calm = lossMeter{}, lossMeter{}
 		c.policer.restart(now)
 	}

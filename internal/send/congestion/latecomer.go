@@ -37,6 +37,7 @@ type latecomer struct {
 	from   time.Duration // of the next yield, or zero
 	least  time.Duration // the delay of the fastest packet before it
 	on     bool
+	deep   bool      // it goes down to the floor
 	during lossCount // once it has had a moment to act
 }
 
@@ -67,6 +68,7 @@ func (l *latecomer) plan(now, zero time.Duration, shared bool) {
 		l.from = 0
 	case l.from == 0:
 		l.from = now + yieldPeriod - ((zero+now)%yieldPeriod+yieldPeriod)%yieldPeriod
+		l.deep = shared && l.misses > 0 && loss.share() >= overflowLoss
 	}
 }
 

@@ -28,6 +28,14 @@ func (c *Control) room(share float64) int {
 	return room
 }
 
+// yieldRate returns the rate to yield at. Longer packets disturb the listener, so they are for a queue that has outlasted a yield.
+func (c *Control) yieldRate() int {
+	if c.latecomer.deep {
+		return c.within(0)
+	}
+	return c.within(c.config.Least)
+}
+
 // Rates are those of the moment, in bits a second with all headers.
 type Rates struct {
 	Steady    int // to plan for
@@ -48,7 +56,7 @@ func (c *Control) Rates(now time.Duration, wanted bool) Rates {
 	r := Rates{Steady: allowed, Tolerated: c.within(c.room(toleratedShare)), Drain: allowed}
 	switch {
 	case c.latecomer.on:
-		r.Drain, r.Yields = min(allowed, c.within(c.config.Least)), true
+		r.Drain, r.Yields = min(allowed, c.yieldRate()), true
 	case l.trial.on:
 		r.Drain = min(allowed, c.within(c.room(l.drainShare())))
 	case l.capacity == 0:
