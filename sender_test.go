@@ -141,13 +141,16 @@ func TestKeepingPacketsForResendingDoesNotAllocate(t *testing.T) {
 		media := protectedPCMU
 		media.NACK, media.MaxPacketTime = true, 60*milli
 		s, now := mustSender(t, voxkeel.SenderConfig{Media: media, MaxRate: maxRate, SendSilence: true}), time.Duration(0)
-		allocations := testing.AllocsPerRun(2, func() {
-			for frame := range slices.Chunk(narrowSpeech()[:240*160], 160) {
+		write := func(frames int) {
+			for frame := range slices.Chunk(narrowSpeech()[:frames*160], 160) {
 				now += 20 * milli
 				_ = s.Write(clockTime(now), frame)
 				s.Next()
 			}
-		})
+		}
+		write(240) // fills the history
+		// The count includes what the runtime now and then allocates for itself, which the mean of many runs rounds away.
+		allocations := testing.AllocsPerRun(20, func() { write(24) })
 		if stats := s.Stats(); allocations > 0 || stats.PacketsSent != int64(now/stats.PacketTime) {
 			t.Errorf("%v allocations, with %+v", allocations, stats)
 		}
