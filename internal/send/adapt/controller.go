@@ -198,8 +198,11 @@ func (c *Controller) decide(now time.Duration) {
 		c.plan, c.means, c.yielded = c.yielded, c.yieldedMeans, Plan{}
 	}
 	if rates.Yields && c.plan.Primary.Bitrate > 0 {
-		if c.yieldedMeans = c.means; rates.Drain < c.means.Floor() && len(c.config.Narrow) > 0 {
-			c.means = &c.config.Narrow[len(c.config.Narrow)-1]
+		c.yieldedMeans = c.means
+		for i := range c.config.Narrow { // by rising packet time
+			if m := &c.config.Narrow[i]; m.Ladder.Continuous == c.means.Ladder.Continuous && rates.Drain < c.means.Floor() && m.PacketTime > c.means.PacketTime {
+				c.means = m
+			}
 		}
 		// It is over before the receiver could follow, so the wait stays, and the plan comes back.
 		c.plan, c.yielded, c.decided = c.solveWithin(c.means, max(rates.Drain, c.means.Floor())), c.plan, now
