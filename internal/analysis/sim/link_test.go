@@ -107,6 +107,16 @@ func TestLinksRateIsMeasuredCloselyOnceItsQueueHasDrained(t *testing.T) {
 	}
 }
 
+func TestWhatTheFirstOverloadDropsIsNotRepairedForTheRestOfTheCall(t *testing.T) {
+	for _, delay := range []time.Duration{200 * ms, 300 * ms, 400 * ms} {
+		c := start(t, talking("pcmu", Model{Delay: delay, Bandwidth: 64_000, Queue: 5}))
+		c.runFor(4 * sec)
+		if s := c.sender(); c.Listener.Stats().Receiver.PacketsLost == 0 || s.Loss > 0 || s.Redundancy != "none" {
+			t.Errorf("at a delay of %v, %d packets are lost, and then: %+v", delay, c.Listener.Stats().Receiver.PacketsLost, s)
+		}
+	}
+}
+
 func TestRateFallsWhenTheLinkNarrowsAndComesBackWhenItWidens(t *testing.T) {
 	config := talking("pcmu", Model{Delay: 30 * ms, Bandwidth: 500_000, Queue: 50})
 	g, c := gauged(&config), start(t, config)

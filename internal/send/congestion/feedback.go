@@ -13,15 +13,15 @@ func (c *Control) OnPackets(now time.Duration, packets []Packet) {
 	}
 	c.detailed, c.progress, c.undetailed = true, now, 0
 	c.limiter.expect(now)
-	l, last := &c.link, c.queue.last
+	l, last, draining := &c.link, c.queue.last, c.link.draining()
 	for _, p := range packets {
 		c.queue.add(p)
 	}
 	if s, fresh := c.queue.sample(l.capacity, l.cutAt); fresh {
 		c.observe(now, s, c.calm.settled.share())
 	}
-	// What a queue of the call's own making drops says nothing of the path.
-	own, calm := l.draining() || !l.shared && c.queue.wait() >= trustedQueue, c.standing < emptyQueue
+	// What a queue of the call's own making drops says nothing of the path, though one report may show both the drop and the queue gone.
+	own, calm := draining || l.draining() || !l.shared && c.queue.wait() >= trustedQueue, c.standing < emptyQueue
 	// Nor does what is lost beside a queue on a link that is full, though a policer's loss must still be judged.
 	dropped := own || !calm && !l.shared && l.capacity > 0
 	for _, p := range packets {
