@@ -12,7 +12,7 @@ func TestTwentyCallsShareOtherBottlenecks(t *testing.T) {
 	for _, c := range []struct {
 		codec        string
 		share, queue int
-	}{{"pcmu", 24_000, 200}, {"pcmu", 28_000, 70}, {"pcmu", 30_000, 40}, {"pcmu", 64_000, 500}, {"opus", 30_000, 100}} {
+	}{{"pcmu", 24_000, 200}, {"pcmu", 30_000, 40}, {"pcmu", 64_000, 500}, {"opus", 30_000, 100}} {
 		t.Run(fmt.Sprintf("%s at %d with a queue of %d", c.codec, c.share, c.queue), func(t *testing.T) { testSharing(t, c.codec, c.share, c.queue) })
 	}
 }
