@@ -117,6 +117,21 @@ func TestWhatTheFirstOverloadDropsIsNotRepairedForTheRestOfTheCall(t *testing.T)
 	}
 }
 
+func TestLossCountsAsCongestionWhileAQueueFromBeforeTheCallSinks(t *testing.T) {
+	for _, sinks := range []time.Duration{0, 5 * ms} {
+		config := talking("pcmu", Model{Delay: 700 * ms, Loss: 0.25})
+		g, c := gauged(&config), start(t, config)
+		for range 100 {
+			g.Delay -= sinks
+			c.runFor(100 * ms)
+		}
+		// At such a loss and round trip, TCP gets less than any codec needs.
+		if s := c.sender(); (s.Rate < 80_000) != (sinks > 0) {
+			t.Errorf("with a delay that sinks by %v in 100 ms: %+v", sinks, s)
+		}
+	}
+}
+
 func TestRateFallsWhenTheLinkNarrowsAndComesBackWhenItWidens(t *testing.T) {
 	config := talking("pcmu", Model{Delay: 30 * ms, Bandwidth: 500_000, Queue: 50})
 	g, c := gauged(&config), start(t, config)

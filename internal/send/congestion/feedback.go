@@ -15,7 +15,9 @@ func (c *Control) OnPackets(now time.Duration, packets []Packet) {
 	c.limiter.expect(now)
 	l, last, draining := &c.link, c.queue.last, c.link.draining()
 	for _, p := range packets {
-		c.queue.add(p)
+		if c.queue.add(p); p.Fate == Delivered {
+			c.ebb.add(p.Sent, c.queue.base.Value())
+		}
 	}
 	if s, fresh := c.queue.sample(l.capacity, l.cutAt); fresh {
 		c.observe(now, s, c.calm.settled.share())
@@ -66,7 +68,8 @@ func (c *Control) OnReport(now time.Duration, r Report) bool {
 	if !c.config.TCP && !c.detailed && (r.Channel == nil || !r.Channel.Detailed) && interval.packets > 0 {
 		c.coarse(now, interval, r)
 	}
-	c.limiter.reported(now, c.Trip(), events, c.config.TCP || c.shows || c.blind && !c.link.lossy)
+	hidden := now < c.ebb.until && c.loss.settled.share() >= overflowLoss
+	c.limiter.reported(now, c.Trip(), events, c.config.TCP || c.shows || hidden || c.blind && !c.link.lossy)
 	return true
 }
 
