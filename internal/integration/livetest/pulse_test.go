@@ -4,9 +4,14 @@ package livetest
 
 import (
 	"os"
+	"slices"
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/voxkeel/voxkeel/internal/audio/resample"
+	"github.com/voxkeel/voxkeel/internal/audio/speech"
+	"github.com/voxkeel/voxkeel/internal/testutil/speechtest"
 )
 
 // pulseAudio starts a server with two null sinks: what is played to room is heard by the default microphone,
@@ -48,7 +53,12 @@ func TestMicrophoneAndSpeaker(t *testing.T) {
 	}
 	ear.interrupt().status()
 	h.holds("heard.wav", ours)
-	h.holds("ear.wav", theirs)
+	// A speaker has only 50 ms in hand, so a machine that stalls puts a gap into a word. The words must be there all the same.
+	said, played := speechtest.UtterancesOf(theirs.PCM), resample.New(16000, speech.Rate).Append(nil, h.recording("ear.wav").PCM)
+	found := speechtest.FindUtterances(said, played)
+	if len(found) == 0 || slices.ContainsFunc(found, func(u speechtest.Utterance) bool { return u.Length == 0 }) {
+		t.Errorf("of %d utterances, the speaker played %v", len(said), found)
+	}
 }
 
 func TestSoundServerThatFails(t *testing.T) {
