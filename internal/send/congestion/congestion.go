@@ -88,7 +88,7 @@ type Control struct {
 	policer     policerTest
 	tally       tally
 	latecomer   latecomer
-	ebb         ebb
+	baseFall    baseFall
 	zero        time.Duration // the time of day at time zero
 	wayBack     wayBack
 	reports     reportLoad

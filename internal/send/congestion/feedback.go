@@ -16,7 +16,7 @@ func (c *Control) OnPackets(now time.Duration, packets []Packet) {
 	l, last, draining := &c.link, c.queue.last, c.link.draining()
 	for _, p := range packets {
 		if c.queue.add(p); p.Fate == Delivered {
-			c.ebb.add(p.Sent, c.queue.base.Value())
+			c.baseFall.add(p.Sent, c.queue.base.Value())
 		}
 	}
 	if s, fresh := c.queue.sample(l.capacity, l.cutAt); fresh {
@@ -68,7 +68,7 @@ func (c *Control) OnReport(now time.Duration, r Report) bool {
 	if !c.config.TCP && !c.detailed && (r.Channel == nil || !r.Channel.Detailed) && interval.packets > 0 {
 		c.coarse(now, interval, r)
 	}
-	hidden := now < c.ebb.until && c.loss.settled.share() >= overflowLoss
+	hidden := now < c.baseFall.until && c.loss.settled.share() >= overflowLoss
 	c.limiter.reported(now, c.Trip(), events, c.config.TCP || c.shows || hidden || c.blind && !c.link.lossy)
 	return true
 }
